@@ -1,0 +1,82 @@
+"""The errors and warnings that trophic raises, and the wording that they share."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message says where, why and how to mend it."""
+
+
+class TrophicWarning(UserWarning):
+    """Something was assumed or left out that the user should know about."""
+
+
+def quoted(text: object, limit: int = 80) -> str:
+    """A user's text, shortened and made safe to print on one line of a message."""
+    shown = "".join(c if c.isprintable() else "?" for c in str(text)[: limit + 1])
+    return f'"{shown[:limit]}..."' if len(shown) > limit else f'"{shown}"'
+
+
+def listed(names: Iterable[object], limit: int = 12) -> str:
+    """Names joined by commas; a long list ends with a count of the rest."""
+    names = [quoted(name)[1:-1] for name in names]
+    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + rest
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists the choices."""
+    known = list(known)
+    folded = {choice.casefold(): choice for choice in reversed(known)}
+    nearest = difflib.get_close_matches(str(name)[:200].casefold(), folded, n=1, cutoff=0.6)
+    if nearest:
+        return f"Did you mean {quoted(folded[nearest[0]])}?"
+    return f"Choose from: {listed(known, 24)}." if known else "There is none to choose from."
+
+
+def unknown(kind: str, name: str, known: Iterable[str], where: str = "") -> InputError:
+    """The error for a name that is not among the `known` ones."""
+    prefix = f"{where}: unknown" if where else "Unknown"
+    return InputError(f"{prefix} {kind} {quoted(name)}. {suggestion(name, known)}")
+
+
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a finite float from `low` to `high`, or an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {quoted(value)}.")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise InputError(f"{name} must be finite, not {result}.")
+    if not low <= result <= high:
+        raise InputError(f"{name} must be {span(low, high)}, not {result:g}.")
+    return result
+
+
+def positive(name: str, value: object) -> float:
+    """`value` as a finite float above zero, or an error that names it."""
+    result = number(name, value)
+    if result <= 0:
+        raise InputError(f"{name} must be above 0, not {result:g}.")
+    return result
+
+
+def whole(name: str, value: object, low: int = 0, high: float = math.inf) -> int:
+    """`value` as an integer from `low` to `high`, or an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be a whole number, not {quoted(value)}.")
+    if not low <= int(value) <= high:
+        raise InputError(f"{name} must be {span(low, high)}, not {int(value):,}.")
+    return int(value)
+
+
+def span(low: float, high: float) -> str:
+    """A range in words."""
+    if high == math.inf:
+        return f"at least {low:g}"
+    return f"at most {high:g}" if low == -math.inf else f"between {low:g} and {high:g}"

@@ -1,0 +1,1 @@
+"""Reads webs and model files; writes results."""

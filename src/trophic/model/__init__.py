@@ -1,0 +1,1 @@
+"""Processes, parameters and presets: what turns a web into equations."""

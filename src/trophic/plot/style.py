@@ -1,0 +1,47 @@
+"""What every figure shares: colours, axes, labels and saving."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING
+
+from trophic._atomic import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colour-blind-safe set, with yellow last because it is faint on white.
+PALETTE = ("#009E73", "#0072B2", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
+LOST = "#BBBBBB"
+INK = "#222222"
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (7.0, 4.2)) -> Axes:
+    """The caller's axes, or new ones of `size` inches."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=size, layout="constrained")
+        ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plain(text: object) -> str:
+    """A user's text as Matplotlib must get it to draw it literally."""
+    shown = "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")
+    # A legend drops labels that begin with an underscore.
+    return f" {shown}" if shown.startswith("_") else shown
+
+
+def save_figure(drawn: Axes | Figure, path: str | os.PathLike[str]) -> None:
+    """Write the figure atomically, in the format of the path's suffix, and release it."""
+    from matplotlib import pyplot
+
+    figure = drawn.get_figure(root=True)
+    assert figure is not None
+    try:
+        with replacing(path) as scratch:
+            figure.savefig(scratch, dpi=150)
+    finally:
+        pyplot.close(figure)

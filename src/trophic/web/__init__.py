@@ -1,0 +1,1 @@
+"""Who eats whom: webs, their structure and their generators."""

@@ -1,0 +1,169 @@
+"""The food web: species, links and their traits."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trophic.errors import InputError, listed, quoted, unknown
+
+MAX_SPECIES = 5_000
+MAX_LINKS = 1_000_000
+
+Trait = float | str | None
+"""A number, a text, or None where the value is missing."""
+
+
+class Web:
+    """Who eats whom, by name. Immutable.
+
+    Args:
+        links: (resource, consumer) pairs.
+        species: Every species, in order. By default, those in `links` as they first appear.
+        traits: For each trait, a value per species, as a sequence or by name. The presets read
+            `mass`, `biomass`, `abundance` and `metabolic_class`.
+        link_traits: For each trait, a value per link. The presets read `preference`.
+        name: A title for figures.
+        notes: What was assumed or noticed when the web was read.
+    """
+
+    def __init__(
+        self,
+        links: Iterable[tuple[str, str]],
+        *,
+        species: Iterable[str] | None = None,
+        traits: Mapping[str, Sequence[Trait] | Mapping[str, Trait]] | None = None,
+        link_traits: Mapping[str, Sequence[Trait]] | None = None,
+        name: str = "",
+        notes: Iterable[str] = (),
+    ) -> None:
+        self._links = tuple((resource, consumer) for resource, consumer in links)
+        mentioned = dict.fromkeys(end for link in self._links for end in link)
+        self._species = tuple(mentioned if species is None else species)
+        self._name, self._notes = name, tuple(notes)
+        self._check(mentioned)
+        self._traits = {key: self._by_species(key, v) for key, v in (traits or {}).items()}
+        self._link_traits = {
+            key: _column(key, values, len(self._links), "link")
+            for key, values in (link_traits or {}).items()
+        }
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The names, in order."""
+        return self._species
+
+    @property
+    def links(self) -> tuple[tuple[str, str], ...]:
+        """The (resource, consumer) pairs."""
+        return self._links
+
+    @property
+    def traits(self) -> Mapping[str, tuple[Trait, ...]]:
+        """For each trait, a value per species."""
+        return MappingProxyType(self._traits)
+
+    @property
+    def link_traits(self) -> Mapping[str, tuple[Trait, ...]]:
+        """For each trait, a value per link."""
+        return MappingProxyType(self._link_traits)
+
+    @property
+    def name(self) -> str:
+        """The title."""
+        return self._name
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or noticed when the web was read."""
+        return self._notes
+
+    @property
+    def connectance(self) -> float:
+        """Links, self-links included, over the square of the number of species."""
+        return len(self._links) / len(self._species) ** 2
+
+    @property
+    def trophic_levels(self) -> dict[str, float]:
+        """Prey-averaged trophic levels; NaN for a consumer that no chain joins to the base."""
+        from trophic.web.levels import trophic_levels
+
+        levels = trophic_levels(len(self._species), *self._ends)
+        return dict(zip(self._species, levels.tolist(), strict=True))
+
+    @cached_property
+    def _ends(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The positions in `species` of each link's resource, and of its consumer."""
+        position = {name: k for k, name in enumerate(self._species)}
+        resources = np.array([position[resource] for resource, _ in self._links], dtype=np.intp)
+        consumers = np.array([position[consumer] for _, consumer in self._links], dtype=np.intp)
+        return resources, consumers
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Web) and self._content() == other._content()
+
+    def __hash__(self) -> int:
+        return hash((self._species, self._links))
+
+    def __repr__(self) -> str:
+        title = f" {quoted(self._name)}" if self._name else ""
+        return f"<Web{title}: {len(self._species)} species, {len(self._links)} links>"
+
+    def _content(self) -> tuple[Any, ...]:
+        return self._species, self._links, self._traits, self._link_traits
+
+    def _check(self, mentioned: Iterable[str]) -> None:
+        check_size(len(self._species), len(self._links))
+        for name in self._species:
+            if not isinstance(name, str) or not name.strip():
+                raise InputError(f"A species name must be text, and not blank: {name!r}.")
+        known = set(self._species)
+        if len(known) < len(self._species):
+            twice = [name for name, count in Counter(self._species).items() if count > 1]
+            raise InputError(f"These species are listed twice: {listed(twice)}. Rename them.")
+        for name in mentioned:
+            if name not in known:
+                raise unknown("species", name, self._species, "links")
+        if len(set(self._links)) < len(self._links):
+            twice = [" -> ".join(link) for link, n in Counter(self._links).items() if n > 1]
+            raise InputError(f"These links are listed twice: {listed(twice)}. Keep one of each.")
+
+    def _by_species(
+        self, key: str, values: Sequence[Trait] | Mapping[str, Trait]
+    ) -> tuple[Trait, ...]:
+        if isinstance(values, Mapping):
+            for name in values.keys() - set(self._species):
+                raise unknown("species", name, self._species, f"trait {quoted(key)}")
+            values = [values.get(name) for name in self._species]
+        return _column(key, values, len(self._species), "species")
+
+
+def check_size(species: int, links: int) -> None:
+    """Refuse a web that is empty or past the limits."""
+    if species == 0:
+        raise InputError("A web needs at least one species.")
+    if species > MAX_SPECIES:
+        raise InputError(f"{species:,} species is past the limit of {MAX_SPECIES:,}.")
+    if links > MAX_LINKS:
+        raise InputError(f"{links:,} links is past the limit of {MAX_LINKS:,}.")
+
+
+def _column(key: str, values: Sequence[Trait], size: int, each: str) -> tuple[Trait, ...]:
+    if len(values) != size:
+        raise InputError(
+            f"The trait {quoted(key)} has {len(values)} values; give one per {each} ({size})."
+        )
+    return tuple(
+        value if value is None or isinstance(value, str) else _missing_if_nan(float(value))
+        for value in values
+    )
+
+
+def _missing_if_nan(value: float) -> float | None:
+    return None if value != value else value
