@@ -19,6 +19,14 @@ MAX_LINKS = 1_000_000
 Trait = float | str | None
 """A number, a text, or None where the value is missing."""
 
+# By whether a species eats another, and whether another eats it.
+_ROLES = {
+    (False, False): "isolated",
+    (False, True): "basal",
+    (True, True): "intermediate",
+    (True, False): "top",
+}
+
 
 class Web:
     """Who eats whom, by name. Immutable.
@@ -96,6 +104,13 @@ class Web:
 
         levels = trophic_levels(len(self._species), *self._ends)
         return dict(zip(self._species, levels.tolist(), strict=True))
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        """For each species: isolated, basal, intermediate or top. Cannibalism does not count."""
+        eaten = {resource for resource, consumer in self._links if resource != consumer}
+        eating = {consumer for resource, consumer in self._links if resource != consumer}
+        return tuple(_ROLES[name in eating, name in eaten] for name in self._species)
 
     @cached_property
     def _ends(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

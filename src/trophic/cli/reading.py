@@ -1,0 +1,64 @@
+"""The flags that say how to read a web, named as the keywords of `read_web`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _flag(text: str, metavar: str) -> Any:
+    return typer.Option(
+        help=text, metavar=metavar, show_default=False, rich_help_panel="Reading a web"
+    )
+
+
+@dataclass(frozen=True)
+class ReadingOptions:
+    """Every field defaults to None, which leaves the choice to the evidence in the file."""
+
+    nodes: Annotated[
+        Path | None, _flag("A table of species and their traits, to go with the links.", "FILE")
+    ] = None
+    sheet: Annotated[
+        str | None, _flag("The workbook sheet that holds the web, by name or number.", "SHEET")
+    ] = None
+    orientation: Annotated[
+        str | None,
+        _flag(
+            "resource-first: rows, first columns and arrow tails are eaten. "
+            "consumer-first: they eat.",
+            "WAY",
+        ),
+    ] = None
+    columns: Annotated[
+        list[str] | None,
+        _flag(
+            "Which column plays a role, such as resource=Food or mass=Weight. Repeatable.",
+            "ROLE=HEADER",
+        ),
+    ] = None
+    link_types: Annotated[
+        list[str] | None, _flag("Keep only links of this type, or all. Repeatable.", "TYPE")
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        _flag("Keep only links with this value, such as site=North. Repeatable.", "HEADER=VALUE"),
+    ] = None
+    match: Annotated[
+        str | None, _flag("Pair the rows and columns of a matrix by name or by position.", "HOW")
+    ] = None
+    duplicates: Annotated[
+        str | None, _flag("What to do with species that share a name: merge or separate.", "HOW")
+    ] = None
+    signs: Annotated[
+        str | None,
+        _flag("Read a signed matrix as effects: row-on-column or column-on-row.", "WAY"),
+    ] = None
+    drop: Annotated[
+        list[str] | None, _flag("Leave out this node and its links. Repeatable.", "NAME")
+    ] = None
+    encoding: Annotated[
+        str | None, _flag("The text encoding, such as cp1250 or mac-roman.", "NAME")
+    ] = None
+    decimal: Annotated[str | None, _flag("The decimal mark: point or comma.", "MARK")] = None
