@@ -188,7 +188,7 @@ def _arrange(ax: Axes, web: Web, levels: Floats, radii: Floats) -> _Layout:
     assert figure is not None
     if (engine := figure.get_layout_engine()) is not None:
         engine.execute(figure)
-    width, height = ax.bbox.size * 72 / figure.dpi
+    width, height = np.array(ax.bbox.size) * 72 / figure.dpi
     wanted = web_layout.spread(levels, *web._ends)
     names = [n if len(n) <= _LONGEST_NAME else f"{n[: _LONGEST_NAME - 1]}…" for n in web.species]
     lengths = _text_lengths(names)

@@ -1,0 +1,124 @@
+"""What one cell says: a name, a number in either decimal style, or nothing."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+
+from trophic.errors import InputError, quoted
+from trophic.io.spreadsheet import unguarded
+from trophic.io.webs.reading import Reading
+
+_MISSING = re.compile(
+    r"|[-–—?.]+|#?n[/.]?a\.?|<na>|nan|null|none|n\.?d\.?|missing|[-−]9999?([.,]0+)?"
+    r"|#(div/0|value|ref|num)!",
+    re.I,
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
+_GROUPING = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_STYLES = {
+    style: re.compile(
+        rf"[+-]?(([1-9]\d{{0,2}}([{group}]\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for style, (mark, group) in {"point": (".", ","), "comma": (",", ".")}.items()
+}
+
+
+class Typed(str):
+    """A number that a workbook or a program stored as one, so that its point is a decimal point."""
+
+
+def tidy(text: str) -> str:
+    """Text without stray spaces, invisible characters or a guard against formulas."""
+    visible = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(unguarded(visible.strip()).split())
+
+
+def as_cell(value: object) -> str:
+    """Any value as a cell. Whole numbers lose their `.0`, so that they serve as names."""
+    if isinstance(value, str):
+        return tidy(value)
+    try:
+        number = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        return "" if value is None else tidy(str(value))
+    if math.isnan(number):
+        return ""
+    return str(int(number)) if number.is_integer() and abs(number) < 1e16 else Typed(number)
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is blank, NA, -999 or the like."""
+    return bool(_MISSING.fullmatch(cell))
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The cell's value in each decimal style in which it is a finite number."""
+    text = _GROUPING.sub("", cell.replace("−", "-"))
+    divisor = 100 if text.endswith("%") else 1
+    text = text.removesuffix("%").rstrip()
+    found = {}
+    if _STYLES["point"].fullmatch(text):
+        found["point"] = float(text.replace(",", "")) / divisor
+    if _STYLES["comma"].fullmatch(text) and not isinstance(cell, Typed):
+        found["comma"] = float(text.replace(".", "").replace(",", ".")) / divisor
+    return {style: value for style, value in found.items() if math.isfinite(value)}
+
+
+class Numbers:
+    """Reads the numbers of one table, where `1,234` may be near one or over a thousand."""
+
+    def __init__(
+        self, origin: str, rows: Sequence[Sequence[str]], delimiter: str, reading: Reading
+    ) -> None:
+        self._origin, self._rows, self._delimiter, self._reading = origin, rows, delimiter, reading
+
+    def parse(self, cells: Iterable[str]) -> dict[str, float]:
+        """The value of each of the cells that is a number."""
+        options = {cell: readings(cell) for cell in dict.fromkeys(cells) if not is_missing(cell)}
+        doubtful = [cell for cell, values in options.items() if len({*values.values()}) > 1]
+        style = self._style(doubtful, options) if doubtful else "point"
+        return {
+            cell: values.get(style, *list(values.values())[:1])
+            for cell, values in options.items()
+            if values
+        }
+
+    def _style(self, doubtful: list[str], neighbours: Collection[str]) -> str:
+        if self._reading.decimal:
+            return self._reading.decimal
+        with_comma = next((cell for cell in doubtful if "," in cell), None)
+        if not with_comma and self._delimiter == ",":
+            shown = _styles_shown(neighbours) or {"point"}
+        else:
+            shown = _styles_shown(neighbours) or self._styles_in_table
+        if len(shown) == 1:
+            (style,) = shown
+        elif not with_comma:
+            style = "point"
+        elif self._delimiter == ";" and not shown:
+            style = "comma"
+        else:
+            raise InputError(
+                f"{self._origin}: the comma in {quoted(with_comma)} may mark decimals or "
+                "thousands. Pass --decimal comma for the first, or --decimal point for the second."
+            )
+        grouped = next((cell for cell in doubtful if ("," in cell) == (style == "point")), None)
+        example = grouped or (doubtful[0] if not shown and self._delimiter == ";" else None)
+        if example:
+            self._reading.note(
+                f"{self._origin}: {quoted(example)} was read as {readings(example)[style]:g}. "
+                f"If that is wrong, pass --decimal {'comma' if style == 'point' else 'point'}."
+            )
+        return style
+
+    @cached_property
+    def _styles_in_table(self) -> set[str]:
+        return _styles_shown(set().union(*self._rows))
+
+
+def _styles_shown(cells: Iterable[str]) -> set[str]:
+    """The decimal styles that some of the cells can only be in."""
+    return {style for values in map(readings, cells) if len(values) == 1 for style in values}

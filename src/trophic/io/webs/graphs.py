@@ -1,0 +1,146 @@
+"""Graphs: GraphML and GML files, and NetworkX objects."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+from xml.etree import ElementTree
+
+from trophic.errors import InputError
+from trophic.io.webs import link_list, node_table
+from trophic.io.webs.draft import Clue, Draft, Strength
+from trophic.io.webs.reading import Reading
+from trophic.io.webs.table import from_records
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+Record = Mapping[str, object]
+
+ORIENTATION = {"orientation": "resource to consumer"}
+"""The attribute by which a graph states which way its edges run."""
+
+_GML = re.compile(r"^\s*graph\s*\[", re.M)
+# NetworkX reads 1e-05 as 1 unless it has a decimal point. Strings are matched to pass over them.
+_GML_NUMBER = re.compile(r'"[^"]*"|(?<![\w.])(\d+)([eE][+-]?\d+)')
+
+
+def is_gml(text: str) -> bool:
+    """Whether a text begins as GML does."""
+    return bool(_GML.search(text[:2000]))
+
+
+def from_gml(origin: str, text: str, reading: Reading) -> Draft:
+    """The draft of a GML file."""
+    import networkx as nx
+
+    text = _GML_NUMBER.sub(lambda m: f"{m[1]}.0{m[2]}" if m[1] else m[0], text)
+    if not re.search(r"^\s*multigraph\s", text, re.M):
+        text = _GML.sub("graph [ multigraph 1 ", text, count=1)
+    try:
+        graph = nx.parse_gml(text, label=None)
+    except (
+        nx.NetworkXError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+    ) as error:
+        raise InputError(f"{origin} is not valid GML: {error}. Export it again.") from None
+    return from_networkx(origin, graph, reading)
+
+
+def from_networkx(origin: str, graph: nx.Graph, reading: Reading) -> Draft:
+    """The draft of a NetworkX graph."""
+
+    def key(node: object) -> object:
+        return str(node) if isinstance(node, tuple) else node
+
+    nodes = [{**data, "id": key(node)} for node, data in graph.nodes(data=True)]
+    edges = [{**data, "source": key(a), "target": key(b)} for a, b, data in graph.edges(data=True)]
+    return from_parts(origin, nodes, edges, graph.graph, graph.is_directed(), reading)
+
+
+def from_graphml(origin: str, text: str, reading: Reading) -> Draft:
+    """The draft of a GraphML file.
+
+    NetworkX refuses the attribute types that graph-tool and others add, so this reads the XML.
+    """
+    if "<!ENTITY" in text:
+        raise InputError(f"{origin} defines XML entities, which are not read. Export it again.")
+    try:
+        root = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"{origin} is not valid XML: {error}. Export it again.") from None
+    graphs = root.findall("{*}graph")
+    if len(graphs) != 1:
+        raise InputError(f"{origin} holds {len(graphs)} GraphML graphs. Save one web in the file.")
+    (graph,) = graphs
+    keys = [k for k in root.findall("{*}key") if "vector" not in k.get("attr.type", "")]
+    names = {
+        k.get("id"): k.get("attr.name", k.get("id", "")) for k in keys if not k.get("yfiles.type")
+    }
+
+    def records(kind: str, elements: list[ElementTree.Element], *own: str) -> list[Record]:
+        defaults = {
+            names[key.get("id")]: default
+            for key in keys
+            if key.get("for", "all") in (kind, "all") and key.get("id") in names
+            if (default := key.findtext("{*}default")) is not None
+        }
+        found: list[Record] = []
+        for element in elements:
+            record: dict[str, object] = dict(defaults)
+            for data in element.findall("{*}data"):
+                if data.get("key") in names:
+                    record[names[data.get("key")]] = data.text
+                elif drawn := data.findtext(".//{*}NodeLabel"):  # As yEd keeps names.
+                    record["label"] = drawn
+            found.append(record | {name: element.get(name) for name in own})
+        return found
+
+    edges = graph.findall(".//{*}edge")
+    usual = "false" if graph.get("edgedefault") == "undirected" else "true"
+    return from_parts(
+        origin,
+        records("node", graph.findall(".//{*}node"), "id"),
+        records("edge", edges, "source", "target"),
+        records("graph", [graph])[0],
+        all(edge.get("directed", usual) in ("true", "1") for edge in edges),
+        reading,
+    )
+
+
+def from_parts(
+    origin: str,
+    nodes: Sequence[Record],
+    edges: Sequence[Record],
+    about: Mapping[str, Any],
+    directed: bool,
+    reading: Reading,
+    custom: Clue = link_list.ARROWS,
+) -> Draft:
+    """The draft of nodes that have an `id` and edges that have a `source` and a `target`."""
+    if not directed and not reading.orientation:
+        raise InputError(
+            f"{origin} is an undirected graph, so it does not say who eats whom. Save it as "
+            "directed, or pass --orientation if the two ends of every edge are in the same order."
+        )
+    if all(about.get(key) == value for key, value in ORIENTATION.items()):
+        custom = Clue(True, Strength.STATEMENT, "the file says so")
+    species = from_records(origin, nodes, "node", reading)
+    links = from_records(origin, edges, "edge", reading)
+    if not edges:
+        links = replace(links, headers=["source", "target"], columns=[[], []])
+    ends = link_list.Ends(links.column("source"), links.column("target"), custom)
+    ids = species.column("id") if nodes else None
+    known = set() if ids is None else set(species.columns[ids]) - {""}
+    draft = link_list.from_table(links, ends, known, reading)
+    draft.ends = ("the sources of edges", "the targets of edges")
+    if nodes:
+        node_table.attach(draft, species, reading, ids)
+    draft.title = str(about.get("name") or draft.title)
+    return draft

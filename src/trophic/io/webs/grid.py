@@ -1,0 +1,184 @@
+"""Rows of cells from delimited text, a workbook or an array, before any meaning is given them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from trophic.errors import InputError
+from trophic.io.webs.cells import Numbers, as_cell, tidy
+from trophic.io.webs.files import check_bytes, check_cells
+from trophic.io.webs.reading import Reading
+from trophic.web.web import MAX_LINKS, MAX_SPECIES
+
+HEAD = 40
+"""How many rows are searched for the header."""
+
+_DELIMITERS = "\t;|,"
+_SPARE = 1_000  # Rows or columns allowed for titles, labels and traits.
+_END = "\uffff"
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not blank, each as long as it was saved, with their numbers in the file."""
+
+    origin: str
+    rows: list[list[str]]
+    lines: list[int]
+    numbers: Numbers
+    respaced: frozenset[str] = frozenset()  # Cells that were saved with and without stray spaces.
+
+    def place(self, row: int) -> str:
+        """Where a row is, for a message."""
+        return f"{self.origin}, row {self.lines[row]}"
+
+
+class _Tidied(dict[str, str]):
+    """Tidies each distinct cell once, so that equal cells also share their memory."""
+
+    def __missing__(self, cell: str) -> str:
+        return self.setdefault(cell, tidy(cell))
+
+
+def filled(row: Sequence[str]) -> int:
+    """How many cells of a row are not blank."""
+    return len(row) - row.count("")
+
+
+def from_values(origin: str, rows: Iterable[Iterable[object]], reading: Reading) -> Grid:
+    """A grid of values that a workbook or a program has typed."""
+    return _grid(origin, enumerate(([*map(as_cell, row)] for row in rows), 1), "", reading)
+
+
+def from_text(origin: str, text: str, reading: Reading) -> Grid:
+    """A grid from text whose cells are parted by tabs, semicolons, bars, commas or spaces."""
+    if (count := text.count("\n")) > 2 * MAX_LINKS + _SPARE:
+        raise InputError(f"{origin} has {count:,} lines; the limit is {MAX_LINKS:,} links.")
+    # Excel's hint and opening comments become blank lines, which keeps the numbering.
+    hint = re.match(r'"?sep=(.)"?.*', text)
+    opening = hint or re.match(r"(?:\s*[#%] .*\n)+", text)
+    start = opening.end() if opening else 0
+    text = "\n" * text.count("\n", 0, start) + text[start:]
+    delimiter = hint[1] if hint and hint[1] in _DELIMITERS else _delimiter(text, origin)
+    check_cells(origin, text.count(delimiter))
+
+    tidied = _Tidied()
+    numbered: list[tuple[int, list[str]]] = []
+    try:
+        for line, row in enumerate(_split(f"{text}\n{_END}", delimiter), 1):
+            if len(row) > MAX_SPECIES + _SPARE and filled(row) > MAX_SPECIES:
+                raise InputError(
+                    f"{origin}, row {line} has {filled(row):,} cells; "
+                    f"the limit is {MAX_SPECIES:,} species."
+                )
+            numbered.append((line, list(map(tidied.__getitem__, row))))
+    except csv.Error:
+        numbered.append((len(numbered) + 1, []))
+    line, last = numbered.pop()
+    if last != [_END]:
+        raise InputError(
+            f'{origin}, row {line}: a cell does not end. Close its quotation mark (") or remove it.'
+        )
+    grid = _grid(origin, numbered, delimiter, reading)
+    _restore_corner(grid.rows)
+    spellings = Counter(tidied.values())
+    return replace(grid, respaced=frozenset(c for c, count in spellings.items() if count > 1))
+
+
+def is_workbook(data: bytes) -> bool:
+    """Whether the bytes begin as an xlsx, ods or xls file does."""
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def from_workbook(origin: str, data: bytes, reading: Reading) -> dict[str, Grid]:
+    """A grid for each sheet, by name."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if data.startswith(b"PK"):
+            _check_unpacked(origin, data)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+        raise InputError(
+            f"{origin} cannot be opened as a workbook ({error}). If it is an archive, unpack it; "
+            "if it is damaged or has a password, save it again."
+        ) from None
+    return {
+        name: from_values(
+            f"{origin}, sheet {name}", sheet.to_python(skip_empty_area=False), reading
+        )
+        for name, sheet in sheets.items()
+    }
+
+
+def _check_unpacked(origin: str, data: bytes) -> None:
+    """Apply the limits before a sheet is laid out in memory: one stray cell can make it vast."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_bytes(f"{origin}, unpacked,", sum(part.file_size for part in archive.infolist()))
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/"):
+                rows, letters = 0, set()
+                for cell in _FILLED_CELL.finditer(archive.read(name)):
+                    rows = max(rows, int(cell[2]))
+                    letters.add(cell[1])
+                columns = (sum((c - 64) * 26**k for k, c in enumerate(w[::-1])) for w in letters)
+                check_cells(origin, rows * max(columns, default=0))
+
+
+def _grid(
+    origin: str, numbered: Iterable[tuple[int, list[str]]], delimiter: str, reading: Reading
+) -> Grid:
+    kept = {line: row for line, row in numbered if any(row)}
+    rows = list(kept.values())
+    return Grid(origin, rows, list(kept), Numbers(origin, rows, delimiter, reading))
+
+
+def _split(text: str, delimiter: str) -> Iterable[list[str]]:
+    lines: Iterable[str] = io.StringIO(text)
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _delimiter(text: str, origin: str) -> str:
+    """The delimiter that parts the most rows into the same number of cells."""
+    sample = text[:1_000_000]
+
+    def score(delimiter: str) -> float:
+        try:
+            rows = list(islice(filter(any, _split(sample, delimiter)), 2 * HEAD))
+        except csv.Error:
+            return 0
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        # A spreadsheet may leave out trailing blanks, so any split row counts for something.
+        return (widths.total() + max(widths.values(), default=0)) / (2 * len(rows) or 1)
+
+    scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
+    best = max(scores, key=scores.__getitem__)
+    # Names have spaces in them, so spaces part cells only where nothing else does.
+    needed = 1 if origin.lower().endswith((".csv", ".tsv")) else 0.6
+    if scores[best] < 0.4 and score(" ") >= needed:
+        return " "
+    return best if scores[best] else ","
+
+
+def _restore_corner(rows: list[list[str]]) -> None:
+    """R's `write.table` leaves out the header cell above the row names; put it back."""
+    body = rows[1:]
+    if (
+        len(body) > 1
+        and len(rows[0]) > 1
+        and all(len(row) == len(rows[0]) + 1 and row[-1] for row in body)
+        and len({row[0] for row in body}) == len(body)
+    ):
+        rows[0].insert(0, "")

@@ -1,0 +1,299 @@
+"""Link lists: one row per link, perhaps with the traits of both species beside it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+from trophic.errors import InputError, listed, quoted, unknown
+from trophic.io.webs import table as tables
+from trophic.io.webs import vocabulary
+from trophic.io.webs.cells import is_missing, readings
+from trophic.io.webs.draft import Clue, Draft, Strength, grouped, typical
+from trophic.io.webs.grid import HEAD, Grid, filled
+from trophic.io.webs.reading import Reading
+from trophic.io.webs.table import Table, position
+from trophic.io.webs.traits import assign, read_traits
+
+ARROWS = Clue(True, Strength.HINT, "by custom, arrows run from resource to consumer")
+_PAIRS = (("resource", "consumer"), ("tail", "head"), ("first", "second"))
+_VERBS = {"eats": False, "preyson": False, "feedson": False, "eatenby": True, "preyeduponby": True}
+
+
+@dataclass(frozen=True)
+class Ends:
+    """The columns that hold the two ends of each link, and what their headers say of them."""
+
+    first: int
+    second: int
+    clue: Clue | None = None
+
+
+def find(grid: Grid, reading: Reading) -> tuple[int, Ends] | None:
+    """The header row of a link list and its ends, if a row has the right headers."""
+    for k, row in enumerate(grid.rows[:HEAD]):
+        ends = _ends(row, reading)
+        if ends is None:
+            continue
+        below = grid.rows[k + 1 : k + HEAD]
+        # A matrix may have a banner "Prey, Predator" above it, or species with such names.
+        banner = 2 * filled(row) < max(map(filled, below), default=0)
+        labels = {line[0] for line in below} if 0 not in (ends.first, ends.second) else set()
+        if not banner and not {row[ends.first], row[ends.second]} & labels:
+            return k, ends
+    return None
+
+
+def find_headerless(grid: Grid, reading: Reading) -> Ends | None:
+    """The ends of a list that begins with a link, as the user numbers them or as they appear."""
+    given = [reading.columns.get(role, "") for role in ("resource", "consumer")]
+    width = max(map(len, grid.rows))
+    if all(text.isdecimal() and 1 <= int(text) <= width for text in given):
+        return _named(int(given[0]) - 1, int(given[1]) - 1, "--columns says so")
+    if any(given) or not all(
+        len(row) > 1 and all(row[:2]) and filled(row) <= 3 for row in grid.rows
+    ):
+        return None
+    first, *rest = grid.rows
+    if any(readings(row[1]) and not readings(row[0]) for row in rest):
+        return None  # Names beside numbers are a node table or a matrix.
+    recurs = any(cell in row[:2] for row in rest for cell in first[:2])
+    return Ends(0, 1) if recurs or all(map(readings, first[2:] or first)) else None
+
+
+def read(
+    grid: Grid, header: int | None, ends: Ends, known: Collection[str], reading: Reading
+) -> Draft:
+    """The draft of a link list. Names that are `known` from a node table never mean missing."""
+    table = tables.from_grid(grid, header, reading)
+    if header is None:
+        reading.note(f"{grid.origin} has no header, so its first row was read as a link.")
+        if len(table.headers) == 3 and max(ends.first, ends.second) == 1:
+            table = replace(table, headers=["", "", "value"])
+    reading.roles_found |= {"resource", "consumer"}
+    leftmost = table.columns[min(ends.first, ends.second)]
+    if leftmost.count("") > max(2, len(leftmost) / 3):
+        raise InputError(
+            f"{table.place(leftmost.index(''))}: this link and many others lack a name. "
+            "If a blank stands for the name above it, fill it in; if for no link, write NA."
+        )
+    draft = from_table(_without_zero_weights(table, reading), ends, known, reading)
+    if joined := [name for name in draft.names.values() if name in grid.respaced]:
+        reading.note(f"Read as one name with and without stray spaces: {listed(joined, 6)}.")
+    return draft
+
+
+def from_table(table: Table, ends: Ends, known: Collection[str], reading: Reading) -> Draft:
+    """The draft of the links in a table, less those that the user's choices leave out."""
+    table = _of_chosen_types(_of_one_web(table, reading), reading)
+    sides = _side_table(table, ends)
+    keys, names = _keys(table, ends, sides, known, reading)
+    count = len(table.lines)
+    firsts, seconds = keys[:count], keys[count:]
+    draft = Draft(table.origin, (_called(table, ends.first), _called(table, ends.second)), {}, [])
+    for k, pair in enumerate(zip(firsts, seconds, strict=True)):
+        for key in pair:
+            if key and key not in draft.names:
+                draft.names[key], draft.places[key] = names[key], table.place(k)
+    whole = [k for k in range(count) if firsts[k] and seconds[k]]
+    draft.pairs = [(firsts[k], seconds[k]) for k in whole]
+    if draft.names:
+        draft.check_size()
+    if halves := [table.lines[k] for k in range(count) if bool(firsts[k]) != bool(seconds[k])]:
+        reading.note(f"{table.origin}: one species and no link in row {listed(halves, 6)}.")
+
+    _add_species_traits(draft, sides.table, keys, reading)
+    rest = table.without([ends.first, ends.second, *sides.columns]).with_rows(whole)
+    draft.link_traits = read_traits(rest, vocabulary.LINK_TRAITS, reading)
+    draft.clues = [clue for clue in (ends.clue, _verb(draft)) if clue]
+    headers = {table.headers[k].lower() for k in (ends.first, ends.second)}
+    draft.explain = headers != {"resource", "consumer"}
+    webs = [column for h, column in zip(table.headers, table.columns, strict=True) if _names_web(h)]
+    draft.title = next((c[0] for c in webs if c and not readings(c[0])), "")
+    return draft
+
+
+def _called(table: Table, k: int) -> str:
+    return f"column {quoted(table.headers[k]) if table.headers[k] else k + 1}"
+
+
+def _named(resource: int, consumer: int, reason: str) -> Ends:
+    if resource == consumer:
+        raise InputError("--columns gives the same column for resource and consumer. Change one.")
+    clue = Clue(resource < consumer, Strength.STATEMENT, reason)
+    return Ends(min(resource, consumer), max(resource, consumer), clue)
+
+
+def _ends(headers: Sequence[str], reading: Reading) -> Ends | None:
+    ranked = []
+    for k, header in enumerate(headers):
+        if (found := vocabulary.side(header)) and found[1] in vocabulary.END_SUFFIXES:
+            ranked.append((vocabulary.END_SUFFIXES.index(found[1]), k, found[0]))
+    best: dict[str, int | None] = {side: k for _, k, side in sorted(ranked, reverse=True)}
+    given = {role: reading.columns[role] for role in _PAIRS[0] if reading.columns.get(role)}
+    for role, header in given.items():
+        best[role] = position(headers, header)
+        if best[role] is None and header.isdecimal() and ranked and 0 < int(header) <= len(headers):
+            best[role] = int(header) - 1
+    for pair in _PAIRS[:1] if given else _PAIRS:
+        first, second = map(best.get, pair)
+        if first is None or second is None:
+            continue
+        if pair[0] == "resource":
+            return _named(first, second, "--columns says so" if given else "the headers say so")
+        return Ends(first, second, ARROWS if pair[0] == "tail" else None)
+    return None
+
+
+def _verb(draft: Draft) -> Clue | None:
+    """What a column that says "eats" between the two names shows."""
+    types = {vocabulary.folded(str(value)) for value in set(draft.link_traits.get("link_type", ()))}
+    ways = {_VERBS.get(verb) for verb in types}
+    if len(ways) == 1 and (way := ways.pop()) is not None:
+        return Clue(way, Strength.EVIDENCE, "the link type says who eats")
+    return None
+
+
+def _names_web(header: str) -> bool:
+    return vocabulary.cleaned(header) in vocabulary.WEB_HEADERS
+
+
+def _of_one_web(table: Table, reading: Reading) -> Table:
+    for header, value in reading.where.items():
+        cells = table.columns[table.column(header)]
+        values = list(dict.fromkeys(cells))
+        if (found := position(values, value)) is None:
+            raise unknown("value", value, values, f"{table.origin}, column {quoted(header)}")
+        table = table.with_rows([k for k, cell in enumerate(cells) if cell == values[found]])
+    for header, cells in zip(table.headers, table.columns, strict=True):
+        if _names_web(header) and len(webs := dict.fromkeys(filter(None, cells))) > 1:
+            raise InputError(
+                f"{table.origin} holds {len(webs)} webs: {listed(webs, 8)}. "
+                f"Choose one, as in --where {quoted(f'{header}={next(iter(webs))}')}."
+            )
+    return table
+
+
+def _column_of(role: str, table: Table, reading: Reading) -> Sequence[str] | None:
+    roles = assign(table, vocabulary.LINK_TRAITS, reading)
+    return next((table.columns[k] for k in roles if roles[k] == role), None)
+
+
+def _of_chosen_types(table: Table, reading: Reading) -> Table:
+    cells = _column_of("link_type", table, reading)
+    if "all" in reading.link_types:
+        return table
+    if cells is None:
+        if reading.link_types:
+            raise InputError(
+                f"{table.origin} has no column of link types. Name it: --columns link_type=HEADER."
+            )
+        return table
+    counts = Counter(cell for cell in cells if not is_missing(cell))
+    if reading.link_types:
+        for wanted in reading.link_types:
+            if position(list(counts), wanted) is None:
+                raise unknown("link type", wanted, counts, table.origin)
+        chosen = set(map(vocabulary.folded, reading.link_types))
+        kept = {cell for cell in counts if vocabulary.folded(cell) in chosen}
+        return table.with_rows([k for k, cell in enumerate(cells) if cell in kept])
+    shown = listed(f"{name} ({count:,})" for name, count in counts.most_common())
+    if not all(map(vocabulary.is_feeding, counts)):
+        raise InputError(
+            f"{table.origin} has link types that are not feeding: {shown}. "
+            "Pass --link-types once for each type to keep, or --link-types all."
+        )
+    if len(counts) > 1:
+        reading.note(
+            f"Kept all {len(counts)} link types: {shown}. --link-types chooses among them."
+        )
+    return table
+
+
+def _without_zero_weights(table: Table, reading: Reading) -> Table:
+    """A matrix that was melted into a list has a row for every pair, linked or not."""
+    cells = _column_of("weight", table, reading) or ()
+    zeros = {cell for cell in set(cells) if readings(cell) and not any(readings(cell).values())}
+    rows = [k for k, cell in enumerate(cells) if cell in zeros]
+    if not rows:
+        return table
+    reading.note(f"{table.origin}: rows with a weight of 0 are not links ({len(rows):,} of them).")
+    return table.with_rows([k for k, cell in enumerate(cells) if cell not in zeros])
+
+
+@dataclass(frozen=True)
+class _Sides:
+    """The columns about species, such as `con.mass`: all first ends, then all second ends."""
+
+    table: Table
+    columns: list[int]
+
+
+def _side_table(table: Table, ends: Ends) -> _Sides:
+    owners = [vocabulary.side(table.headers[k]) for k in (ends.first, ends.second)]
+    found: dict[str, dict[int, int]] = {}
+    for k, header in enumerate(table.headers):
+        about = vocabulary.side(header)
+        for end, owner in enumerate(owners):
+            if about and owner and about[0] == owner[0] and about[1] not in ("", owner[1]):
+                found.setdefault(about[1], {})[end] = k
+    # On one side only, a header such as "prey count" is more likely about the link.
+    known = " ".join(vocabulary.SPECIES_TRAITS)
+    found = {
+        trait: columns
+        for trait, columns in found.items()
+        if len(columns) == 2 or vocabulary.certainty(trait, known) is not None
+    }
+    blank = [""] * len(table.lines)
+    stacked = [
+        [cell for end in (0, 1) for cell in (table.columns[at[end]] if end in at else blank)]
+        for at in found.values()
+    ]
+    both = replace(table, headers=list(found), columns=stacked, lines=[*table.lines, *table.lines])
+    return _Sides(both, [k for at in found.values() for k in at.values()])
+
+
+def _keys(
+    table: Table, ends: Ends, sides: _Sides, known: Collection[str], reading: Reading
+) -> tuple[list[str], dict[str, str]]:
+    """The key of each first end and then each second end ("" if missing), and each key's name."""
+    cells = [*table.columns[ends.first], *table.columns[ends.second]]
+    spelling = {c: "" if c not in known and is_missing(c) else c for c in dict.fromkeys(cells)}
+    if not known and reading.duplicates != "separate":
+        # Short codes such as "c" and "C" may well differ on purpose.
+        counts = Counter(cells)
+        alike = grouped((name.casefold(), name) for name in spelling.values() if len(name) > 3)
+        if mixed := [names for names in alike.values() if len(names) > 1]:
+            spelling |= {n: max(names, key=counts.__getitem__) for names in mixed for n in names}
+            reading.note(
+                f"Names that differ only in case were merged: {listed(map(' = '.join, mixed), 4)}. "
+                "--duplicates separate keeps them apart."
+            )
+    cells = [spelling[cell] for cell in cells]
+    for header, marks in zip(sides.table.headers, sides.table.columns, strict=True):
+        if known or header not in {*vocabulary.STAGE_HEADERS, "id", "node_id"}:
+            continue
+        forms = grouped(dict.fromkeys(zip(cells, marks, strict=True)))
+        split = {n: None for n, m in forms.items() if n and sum(not is_missing(x) for x in m) > 1}
+        if split and reading.duplicates == "separate":
+            keys = [f"{n}\n{m}" if n in split else n for n, m in zip(cells, marks, strict=True)]
+            return keys, dict(zip(keys, cells, strict=True))
+        if split:
+            reading.note(
+                f"Merged species with more than one {header}: {listed(split, 6)}. "
+                "--duplicates separate keeps them apart."
+            )
+    return cells, {cell: cell for cell in spelling.values()}
+
+
+def _add_species_traits(draft: Draft, table: Table, keys: list[str], reading: Reading) -> None:
+    for trait, values in read_traits(table, vocabulary.SPECIES_TRAITS, reading).items():
+        groups = grouped((k, v) for k, v in zip(keys, values, strict=True) if k and v is not None)
+        draft.traits[trait] = {key: typical(trait, group) for key, group in groups.items()}
+        varied = [draft.names[key] for key, group in groups.items() if len(set(group)) > 1]
+        if varied and trait in vocabulary.SPECIES_TRAITS:
+            kept = {"mass": "geometric mean", "metabolic_class": "commonest"}.get(trait, "mean")
+            reading.note(
+                f"The {trait} differs between rows for {listed(varied, 4)}; the {kept} was taken."
+            )

@@ -1,0 +1,264 @@
+"""Finds the web in a file, a folder, a workbook or an object, and hands it to the right reader."""
+
+from __future__ import annotations
+
+import copy
+import os
+import re
+from collections.abc import Callable, Collection
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trophic.errors import InputError, listed, quoted, suggestion, unknown
+from trophic.io.webs import files, graphs, link_list, mangal, matrix, node_table, vocabulary
+from trophic.io.webs import grid as grids
+from trophic.io.webs.draft import Draft
+from trophic.io.webs.grid import Grid
+from trophic.io.webs.reading import Reading
+from trophic.io.webs.table import position
+
+_TABLES = (".csv", ".tsv", ".txt", ".tab", ".xls", ".xlsx", ".xlsm", ".ods")
+_LINKS = re.compile(r"links?|edges?|edgelist|interactions?|matrix")
+_NODES = re.compile(r"nodes?|species|taxa|vertices|traits")
+
+
+def draft_of(source: Any, nodes: Any, sheet: str | int | None, reading: Reading) -> Draft:
+    """The draft of whatever the user gave, joined to its node table."""
+    if not isinstance(source, str | os.PathLike):
+        if hasattr(source, "is_directed"):
+            return _joined(graphs.from_networkx("the graph", source, reading), nodes, reading)
+        return _from_grid(_grid_of(source, "the table", reading), nodes, reading)
+    path = Path(source)
+    if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long.
+        draft = _from_folder(path, nodes, sheet, reading)
+        draft.title = draft.title or path.resolve().name
+        return draft
+    draft = _from_file(path, nodes, sheet, reading)
+    draft.title = draft.title or path.stem
+    if nodes is None and _LINKS.search(path.stem) and path.with_name("nodes.csv").is_file():
+        reading.note(f"nodes.csv beside {path.name} was not read. Give the folder to read both.")
+    return draft
+
+
+def _from_file(path: Path, nodes: Any, sheet: str | int | None, reading: Reading) -> Draft:
+    data = files.contents(path)
+    if grids.is_workbook(data):
+        return _from_workbook(path.name, data, nodes, sheet, reading)
+    if sheet is not None:
+        raise InputError(f"{path.name} is not a workbook, so it has no sheets. Leave out --sheet.")
+    text = files.decoded(data, path.name, reading)
+    if re.match(r"\s*<([?!]|(\w+:)?graphml)", text):
+        return _joined(graphs.from_graphml(path.name, text, reading), nodes, reading)
+    if path.suffix.lower() == ".json" or re.match(r'\s*(\[\s*)?\{\s*"', text):
+        return _joined(mangal.from_json(path.name, {path.name: text}, reading), nodes, reading)
+    if graphs.is_gml(text):
+        return _joined(graphs.from_gml(path.name, text, reading), nodes, reading)
+    return _from_grid(grids.from_text(path.name, text, reading), nodes, reading)
+
+
+def _from_folder(folder: Path, nodes: Any, sheet: str | int | None, reading: Reading) -> Draft:
+    try:
+        paths = sorted(p for p in folder.iterdir() if p.is_file() and p.name[0] not in ".~")
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}. Check the path.") from None
+    tables = [p for p in paths if p.suffix.lower() in _TABLES]
+    links = _file_for(tables, _LINKS, ("links", "trophic_links"))
+    if links is None and (saved := [p for p in paths if p.suffix.lower() == ".json"]):
+        files.check_bytes(folder.name, sum(path.stat().st_size for path in saved))
+        texts = {p.name: files.decoded(files.contents(p), p.name, reading) for p in saved}
+        return _joined(mangal.from_json(folder.name, texts, reading), nodes, reading)
+    if links is None:
+        raise InputError(
+            f"{folder} has no links.csv. Give a folder with nodes.csv and links.csv, or one file."
+            + (f" It holds: {listed(p.name for p in paths)}." if paths else "")
+        )
+    if nodes is None:
+        nodes = _file_for([p for p in tables if p != links], _NODES, ("nodes",))
+    draft = _from_file(links, nodes, sheet, reading)
+    if (properties := folder / "properties.csv") in paths:
+        _add_properties(draft, _grid_of(properties, "", reading), reading)
+    return draft
+
+
+def _file_for(paths: list[Path], pattern: re.Pattern[str], usual: tuple[str, ...]) -> Path | None:
+    """The one file that has a usual name, or else a word of the pattern in its name."""
+    found = [p for p in paths if vocabulary.cleaned(p.stem.lower()) in usual]
+    found = found or [p for p in paths if any(map(pattern.fullmatch, vocabulary.words(p.stem)))]
+    if len(found) > 1:
+        raise InputError(
+            f"{found[0].parent} has several tables of {usual[0]}: {listed(p.name for p in found)}. "
+            "Give the file of links itself, and the node table with --nodes."
+        )
+    return found[0] if found else None
+
+
+def _add_properties(draft: Draft, grid: Grid, reading: Reading) -> None:
+    """Take the title and the units from cheddar's `properties.csv`."""
+    if len(grid.rows) == 2:
+        about = dict(zip(map(vocabulary.cleaned, grid.rows[0]), grid.rows[1], strict=False))
+        draft.title = about.get("title") or draft.title
+        units = {"mass": about.get("m_units"), "abundance": about.get("n_units")}
+        if said := [f"{trait} in {unit}" for trait, unit in units.items() if unit]:
+            reading.note(f"properties.csv gives {listed(said)}. Units are not converted.")
+
+
+def _from_workbook(
+    origin: str, data: bytes, nodes: Any, sheet: str | int | None, reading: Reading
+) -> Draft:
+    sheets = grids.from_workbook(origin, data, reading)
+    if isinstance(nodes, str | os.PathLike) and not Path(nodes).suffix:
+        nodes = sheets[_sheet(origin, list(sheets), str(nodes))]
+    used = [name for name, grid in sheets.items() if grid.rows]
+    if sheet is not None:
+        chosen = _sheet(origin, list(sheets), str(sheet))
+    elif len(used) == 1:
+        (chosen,) = used
+    else:
+        webs = [name for name in used if _holds_web(sheets[name], reading)]
+        if len(webs) != 1:
+            fault = "several sheets that hold a web" if webs else "no sheet that looks like a web"
+            raise InputError(
+                f"{origin} has {fault}: {listed(webs or sheets)}. Choose with --sheet."
+            )
+        (chosen,) = webs
+        reading.note(
+            f"{origin}: of {len(sheets)} sheets, only {quoted(chosen)} looks like a web. "
+            "--sheet chooses another."
+        )
+    if nodes is None:
+        others = {name: sheets[name] for name in used if name != chosen}
+        nodes = _node_sheet(sheets[chosen], others, reading)
+    return _from_grid(sheets[chosen], nodes, reading)
+
+
+def _sheet(origin: str, names: list[str], wanted: str) -> str:
+    found = position(names, wanted)
+    if found is None and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        found = int(wanted) - 1
+    if found is None:
+        raise unknown("sheet", wanted, names, origin)
+    return names[found]
+
+
+def _holds_web(grid: Grid, reading: Reading) -> bool:
+    """Whether a sheet has the headers of a link list, or a matrix whose two sides share labels."""
+    if link_list.find(grid, reading):
+        return True
+    try:
+        found = matrix.find(grid)
+    except InputError:
+        return False
+    return bool(found and set(found.row_labels) & set(found.column_labels))
+
+
+def _node_sheet(web: Grid, others: dict[str, Grid], reading: Reading) -> Grid | None:
+    """The sheet named for the nodes, or else the one that fits the web with the most traits."""
+    merits, misfits = {}, []
+    for name, grid in others.items():
+        if _NODES.fullmatch(name.strip().lower()):
+            return grid
+        if not _holds_web(grid, reading):
+            try:
+                draft = _from_grid(web, grid, copy.deepcopy(reading))
+            except InputError as error:
+                misfits.append((name, grid, error))
+                continue
+            merits[name] = len(draft.traits.keys() & vocabulary.SPECIES_TRAITS), -len(draft.names)
+    for name, grid, fault in misfits:
+        if any(
+            vocabulary.certainty(cell, "mass masses biomass") is not None for cell in grid.rows[0]
+        ):
+            reading.note(f"The traits in the sheet {quoted(name)} were not used. {fault}")
+    if not merits:
+        return None
+    best = max(merits, key=merits.__getitem__)
+    reading.note(f"Species and traits come from the sheet {quoted(best)}. --nodes chooses another.")
+    return others[best]
+
+
+def _from_grid(grid: Grid, nodes: Any, reading: Reading) -> Draft:
+    read = _reader(grid, reading)
+    if nodes is None:
+        return read(())
+    table = node_table.read(_grid_of(nodes, "the node table", reading), reading)
+    draft = read(node_table.labels(table))
+    node_table.attach(draft, table, reading)
+    return draft
+
+
+def _joined(draft: Draft, nodes: Any, reading: Reading) -> Draft:
+    if nodes is not None:
+        table = node_table.read(_grid_of(nodes, "the node table", reading), reading)
+        node_table.attach(draft, table, reading)
+    return draft
+
+
+def _reader(grid: Grid, reading: Reading) -> Callable[[Collection[str]], Draft]:
+    """The reader for the grid's layout. It takes the names that a node table knows."""
+    if not grid.rows:
+        raise InputError(f"{grid.origin} is empty. Save the web in it, or name another file.")
+    headed = link_list.find(grid, reading)
+    # Headers such as V1 and V2 say nothing, and may as well be those of a matrix.
+    if headed and (headed[1].clue or not matrix.find(grid)):
+        return partial(link_list.read, grid, *headed, reading=reading)
+    named = [reading.columns[role] for role in ("resource", "consumer") if role in reading.columns]
+    if not named and (found := matrix.find(grid)):
+        return lambda _: matrix.read(found, reading)
+    if ends := link_list.find_headerless(grid, reading):
+        return partial(link_list.read, grid, None, ends, reading=reading)
+    headers = [*filter(None, max(grid.rows[: grids.HEAD], key=grids.filled))]
+    for header in named:
+        if position(headers, header) is None:
+            raise InputError(
+                f"{grid.origin} has no column {quoted(header)}. {suggestion(header, headers)}"
+            )
+    raise InputError(
+        f"{grid.origin} is neither a matrix nor a link list with known headers; it has "
+        f"{listed(headers, 8)}. Head two columns resource and consumer, or name them with "
+        "--columns resource=HEADER --columns consumer=HEADER."
+    )
+
+
+def _grid_of(source: Any, origin: str, reading: Reading) -> Grid:
+    """The grid of a file with one table, a data frame, an array or a list of rows."""
+    if isinstance(source, Grid):
+        return source
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        data = files.contents(path)
+        if not grids.is_workbook(data):
+            return grids.from_text(path.name, files.decoded(data, path.name, reading), reading)
+        sheets = grids.from_workbook(path.name, data, reading)
+        named = (grid for name, grid in sheets.items() if _NODES.search(name.lower()))
+        return next(named, next(iter(sheets.values())))
+    files.check_cells(origin, int(np.prod(getattr(source, "shape", 0))))
+    return grids.from_values(origin, _rows(source), reading)
+
+
+def _rows(source: Any) -> list[list[object]]:
+    if hasattr(source, "columns") and hasattr(source, "index"):
+        rows = [
+            list(source.columns),
+            *source.astype(object).where(source.notna()).to_numpy().tolist(),
+        ]
+        # Unnamed whole numbers are pandas' own count of the rows, unless they head columns too.
+        counting = source.index.name is None and source.index.dtype.kind in "iu"
+        if counting and list(source.index) != list(source.columns):
+            return rows
+        return [
+            [label, *row]
+            for label, row in zip([source.index.name, *source.index], rows, strict=True)
+        ]
+    if hasattr(source, "toarray"):
+        source = source.toarray()
+    if isinstance(source, np.ndarray):
+        source = source.tolist()
+    if isinstance(source, list | tuple) and all(isinstance(row, list | tuple) for row in source):
+        return [list(row) for row in source]
+    raise InputError(
+        f"Cannot read a web from this {type(source).__name__}. Give a path, a data frame, "
+        "a two-dimensional array or a NetworkX graph."
+    )

@@ -1,0 +1,50 @@
+"""Measures of each species' place in a web. Arrays follow the order of `Web.species`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trophic.web.web import Web
+
+
+def generality(web: Web) -> NDArray[np.intp]:
+    """How many resources each species has, itself included."""
+    return np.bincount(web._ends[1], minlength=len(web.species))
+
+
+def vulnerability(web: Web) -> NDArray[np.intp]:
+    """How many consumers each species has, itself included."""
+    return np.bincount(web._ends[0], minlength=len(web.species))
+
+
+def omnivory(web: Web, levels: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The variance of the trophic `levels` of each species' resources; NaN where it has no level."""
+    resources, consumers = web._ends
+    known = ~np.isnan(levels[resources])
+    resources, consumers = resources[known], consumers[known]
+    # A species stands one level above the mean of its resources. Rounding drops the solver's noise.
+    squares = np.round(levels[resources] - levels[consumers] + 1, 10) ** 2
+    counts = np.bincount(consumers, minlength=len(levels))
+    variance = np.bincount(consumers, squares, len(levels)) / np.maximum(counts, 1)
+    return np.where(np.isnan(levels), np.nan, variance)
+
+
+def shortest_chains(web: Web) -> NDArray[np.float64]:
+    """The fewest links from a species that eats nothing to each species; NaN if there is no way."""
+    resources, consumers = web._ends
+    steps = np.where(generality(web) == 0, 0.0, np.nan)
+    step = 0
+    while (fresh := (steps[resources] == step) & np.isnan(steps[consumers])).any():
+        step += 1
+        steps[consumers[fresh]] = step
+    return steps
+
+
+def in_loop(web: Web) -> NDArray[np.bool_]:
+    """Whether a chain through other species leads from each species back to itself."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    size = len(web.species)
+    graph = coo_array((np.ones(len(web.links)), web._ends), shape=(size, size))
+    component = connected_components(graph, connection="strong")[1]
+    return np.bincount(component)[component] > 1
