@@ -205,7 +205,8 @@ def _arrange(ax: Axes, web: Web, levels: Floats, radii: Floats) -> _Layout:
         above = radii + 3 + np.where(levels == 1, 0, along)
         rise = max(levels.max() - 1, 0.5)
         per_level = max(height - below.max() - above.max() - 8, height / 4) / rise
-        half = np.maximum(across / 2, radii + 1)
+        # In a crowded web, the markers of species without a name may overlap.
+        half = np.where(rank < most, np.maximum(across / 2, radii + 1), 0)
         y = levels * per_level
         x, fits = web_layout.pack(
             wanted, np.column_stack([half, half, y - below, y + above]), width

@@ -17,7 +17,7 @@ def vulnerability(web: Web) -> NDArray[np.intp]:
 
 
 def omnivory(web: Web, levels: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The variance of the trophic `levels` of each species' resources; NaN where it has no level."""
+    """The variance of the trophic `levels` of each species' resources; NaN if its own is."""
     resources, consumers = web._ends
     known = ~np.isnan(levels[resources])
     resources, consumers = resources[known], consumers[known]

@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 
 from trophic.errors import InputError, quoted
-from trophic.io.spreadsheet import unguarded
 from trophic.io.webs.reading import Reading
 
 _MISSING = re.compile(
@@ -15,7 +14,11 @@ _MISSING = re.compile(
     r"|#(div/0|value|ref|num)!",
     re.I,
 )
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
+_INVISIBLE = re.compile(
+    r"\x1b\[[\d;]*m"  # A terminal's colour codes.
+    r"|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]"
+)
+_PLAIN_DIGITS = {ord("−"): "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}
 _GROUPING = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _STYLES = {
     style: re.compile(
@@ -31,9 +34,9 @@ class Typed(str):
 
 
 def tidy(text: str) -> str:
-    """Text without stray spaces, invisible characters or a guard against formulas."""
-    visible = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-    return " ".join(unguarded(visible.strip()).split())
+    """Text without stray spaces or invisible characters."""
+    visible = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    return " ".join(visible.split())
 
 
 def as_cell(value: object) -> str:
@@ -56,7 +59,7 @@ def is_missing(cell: str) -> bool:
 
 def readings(cell: str) -> dict[str, float]:
     """The cell's value in each decimal style in which it is a finite number."""
-    text = _GROUPING.sub("", cell.replace("−", "-"))
+    text = _GROUPING.sub("", cell.translate(_PLAIN_DIGITS))
     divisor = 100 if text.endswith("%") else 1
     text = text.removesuffix("%").rstrip()
     found = {}

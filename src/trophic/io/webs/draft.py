@@ -46,6 +46,7 @@ class Draft:
         pairs: The links, by key.
         places: Where the links first mention each key, for messages.
         explain: Whether the orientation needs a note.
+        numbered: Whether the names only count the rows of a matrix.
     """
 
     origin: str
@@ -58,6 +59,7 @@ class Draft:
     places: dict[str, str] = field(default_factory=dict)
     title: str = ""
     explain: bool = True
+    numbered: bool = False
 
     def check_size(self) -> None:
         """Refuse a web that is empty or past the limits."""

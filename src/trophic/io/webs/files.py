@@ -20,6 +20,7 @@ _MARKS = (
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']((?!utf)[\w-]+)""", re.I)
 _WESTERN = ("cp1252", "mac-roman", "cp850", "cp1250")
 _FOREIGN_WORD = re.compile(r"[A-Za-z]{0,30}[^\x00-\x7f][^\x00-@\[-`{-\x7f]{0,30}")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _USUAL_SIGNS = frozenset("\xa0°±²³µ×–—\u2018\u2019“”…€")
 
 
@@ -59,6 +60,9 @@ def decoded(data: bytes, origin: str, reading: Reading) -> str:
     """The text of a file, with newlines for line ends."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     encoding = marked or reading.encoding or _evident(data)
+    if encoding is None and (mended := _mended_utf8(data)):
+        reading.note(f"{origin} is UTF-8 with some stray bytes, which were read as cp1252.")
+        data, encoding = mended.encode(), "utf-8"
     if encoding is None and b"\0" not in data:
         encoding = _code_page(data)
         example = _FOREIGN_WORD.search(data.decode(encoding, errors="replace"))
@@ -92,6 +96,16 @@ def _evident(data: bytes) -> str | None:
         declared = _DECLARED.match(data)
         return declared[1].decode() if declared else None
     return "utf-8"
+
+
+def _mended_utf8(data: bytes) -> str | None:
+    """The text of a file that is UTF-8 but for a few bytes, as when a row was pasted in."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    if 3 * len(_STRAY_BYTE.findall(text)) > len(re.findall(r"[^\x00-\x7f]", text)):
+        return None
+    return _STRAY_BYTE.sub(
+        lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
+    )
 
 
 def _code_page(data: bytes) -> str:

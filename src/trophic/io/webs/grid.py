@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from trophic.errors import InputError
+from trophic.io.spreadsheet import unguarded
 from trophic.io.webs.cells import Numbers, as_cell, tidy
 from trophic.io.webs.files import check_bytes, check_cells
 from trophic.io.webs.reading import Reading
@@ -46,12 +47,17 @@ class _Tidied(dict[str, str]):
     """Tidies each distinct cell once, so that equal cells also share their memory."""
 
     def __missing__(self, cell: str) -> str:
-        return self.setdefault(cell, tidy(cell))
+        return self.setdefault(cell, tidy(unguarded(cell.strip())))
 
 
 def filled(row: Sequence[str]) -> int:
     """How many cells of a row are not blank."""
     return len(row) - row.count("")
+
+
+def may_be_header(row: Sequence[str]) -> bool:
+    """Whether a row is more than a title: it has several cells, or one beside a blank corner."""
+    return filled(row) > 1 or not row[0]
 
 
 def from_values(origin: str, rows: Iterable[Iterable[object]], reading: Reading) -> Grid:
@@ -143,22 +149,23 @@ def _grid(
     return Grid(origin, rows, list(kept), Numbers(origin, rows, delimiter, reading))
 
 
-def _split(text: str, delimiter: str) -> Iterable[list[str]]:
+def _split(text: str, delimiter: str, strict: bool = False) -> Iterable[list[str]]:
     lines: Iterable[str] = io.StringIO(text)
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def _delimiter(text: str, origin: str) -> str:
     """The delimiter that parts the most rows into the same number of cells."""
     sample = text[:1_000_000]
 
-    def score(delimiter: str) -> float:
+    def score(delimiter: str, strict: bool = True) -> float:
         try:
-            rows = list(islice(filter(any, _split(sample, delimiter)), 2 * HEAD))
+            rows = list(islice(filter(any, _split(sample, delimiter, strict)), 2 * HEAD))
         except csv.Error:
-            return 0
+            # Quotation marks that seem out of place count against a delimiter.
+            return 0.7 * score(delimiter, strict=False) if strict else 0
         widths = Counter(len(row) for row in rows if len(row) > 1)
         # A spreadsheet may leave out trailing blanks, so any split row counts for something.
         return (widths.total() + max(widths.values(), default=0)) / (2 * len(rows) or 1)

@@ -34,13 +34,8 @@ def find(grid: Grid, reading: Reading) -> tuple[int, Ends] | None:
     """The header row of a link list and its ends, if a row has the right headers."""
     for k, row in enumerate(grid.rows[:HEAD]):
         ends = _ends(row, reading)
-        if ends is None:
-            continue
-        below = grid.rows[k + 1 : k + HEAD]
-        # A matrix may have a banner "Prey, Predator" above it, or species with such names.
-        banner = 2 * filled(row) < max(map(filled, below), default=0)
-        labels = {line[0] for line in below} if 0 not in (ends.first, ends.second) else set()
-        if not banner and not {row[ends.first], row[ends.second]} & labels:
+        # A banner "Prey, Predator" above a matrix is much narrower than the rows below it.
+        if ends and 2 * filled(row) >= max(map(filled, grid.rows[k : k + HEAD])):
             return k, ends
     return None
 

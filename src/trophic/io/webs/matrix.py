@@ -6,13 +6,13 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from trophic.errors import InputError, quoted
 from trophic.io.webs import labels, vocabulary
 from trophic.io.webs.cells import is_missing, readings
 from trophic.io.webs.draft import Clue, Draft, Strength, grouped
-from trophic.io.webs.grid import HEAD, Grid, filled
+from trophic.io.webs.grid import HEAD, Grid, filled, may_be_header
 from trophic.io.webs.reading import Reading
 from trophic.io.webs.table import Table, note_skipped
 from trophic.io.webs.traits import read_traits
@@ -52,6 +52,16 @@ def find(grid: Grid) -> Matrix | None:
     return _unlabelled(grid, header) or _labelled(grid, header, width)
 
 
+def shared_names(grid: Grid) -> int:
+    """How many of the first rows have a name that also heads a column of a matrix."""
+    try:
+        found = find(replace(grid, rows=grid.rows[:HEAD]))
+    except InputError:
+        return 0
+    both = set(found.row_labels) & set(found.column_labels) if found else ()
+    return sum(not _is_entry(label) for label in both)
+
+
 def read(matrix: Matrix, reading: Reading) -> Draft:
     """The draft of a matrix, with a pair (row, column) for each link."""
     grid, rows, columns = matrix.grid, matrix.row_labels, matrix.column_labels
@@ -69,6 +79,7 @@ def read(matrix: Matrix, reading: Reading) -> Draft:
     weights = _links(matrix, keys, reading)
     draft = Draft(grid.origin, ("the rows", "the columns"), names, list(weights))
     draft.check_size()
+    draft.numbered = labels.are_automatic(list(names.values()))
     if set(weights.values()) - {1.0}:
         draft.link_traits["weight"] = list(weights.values())
     if matrix.traits:
@@ -102,7 +113,7 @@ def _header_row(head: list[list[str]]) -> int:
         below = {cell for row in head[k + 1 :] for cell in [*filter(None, row)][:2]}
         return sum(not _is_entry(cell) for cell in below.intersection(head[k]))
 
-    wide = [k for k in full if filled(head[k]) > 1] or full
+    wide = [k for k in full if may_be_header(head[k])] or full
     return max(wide[:4], key=shared)
 
 
@@ -139,8 +150,13 @@ def _labelled(grid: Grid, header: int, width: int) -> Matrix | None:
     columns: list[Column] = [
         (h, c) for h, c in zip(top, zip(*padded, strict=True), strict=True) if h or any(c)
     ]
+    # The labels are in the column that has the most headers in it, and that need not be the first.
+    texts = {label for label in top if not _is_entry(label)}
+    columns.insert(
+        0, columns.pop(max(range(len(columns)), key=lambda k: len(texts & {*columns[k][1]})))
+    )
     margin = _margin(columns)
-    if not margin or len(columns) == margin:
+    if len(columns) == margin:
         return None
     heads = {label for label, _ in columns[margin:]}
     # Of several label columns, one may hold the ids that head the columns and another the names.
@@ -153,7 +169,10 @@ def _labelled(grid: Grid, header: int, width: int) -> Matrix | None:
             n or label for n, label in zip(columns[named][1], row_labels, strict=True)
         ]
     matrix.traits = [columns[k] for k in range(margin) if k not in (at, named)]
-    matrix.captions = [" ".join(top[:margin]), *(" ".join(row) for row in grid.rows[:header])]
+    matrix.captions = [
+        " ".join(h for h, _ in columns[:margin]),
+        *(" ".join(row) for row in grid.rows[:header]),
+    ]
 
     block: list[Column] = [
         (h, c) for h, c in columns[margin:] if h in row_labels or not vocabulary.is_total(h)
@@ -167,6 +186,10 @@ def _labelled(grid: Grid, header: int, width: int) -> Matrix | None:
         return None
     if not shared and (len(block) < 2 or any(_names_trait(h) for h, _ in matrix.traits)):
         return None
+    if readings(columns[0][0]) and set(row_labels) != heads:
+        return (
+            None  # With a number in the corner, the first row is a link between numbered species.
+        )
     _check_labelled(matrix)
     return matrix
 
@@ -176,19 +199,26 @@ def _body(grid: Grid, header: int) -> tuple[list[int], list[int]]:
     heads = set(grid.rows[header])
     rows = range(header + 1, len(grid.rows))
     dense = sum("0" in grid.rows[k] for k in rows) > len(rows) / 2
+    start = min(
+        next(k for k, cell in enumerate(grid.rows[line]) if cell) for line in [header, *rows]
+    )
     body: list[int] = []
     skipped: list[int] = []
     for k in rows:
         row = grid.rows[k]
         first = next(filter(None, row))
         remark = filled(row) == 1 and (dense or vocabulary.is_remark(first))
-        numbering = k == header + 1 and not row[0] and labels.are_automatic([*filter(None, row)])
-        aside = (first not in heads and remark) or (
-            numbering and filled(row) > 2 and row[1:2] != ["0"]
-        )
+        aside = (remark and first not in heads) or (k == header + 1 and _is_subheader(row, start))
         total = vocabulary.is_total(first) and k >= len(grid.rows) - 3
         (skipped if aside or total or row == grid.rows[header] else body).append(k)
     return body, skipped
+
+
+def _is_subheader(row: list[str], start: int) -> bool:
+    """Whether a row has no label in the column `start`, and holds units or the columns' numbers."""
+    cells = [cell for cell in row if cell]
+    numbering = len(cells) > 2 and labels.are_automatic(cells)
+    return not row[start] and (numbering or (len(cells) > 1 and not any(map(readings, cells))))
 
 
 def _margin(columns: list[Column]) -> int:

@@ -5,7 +5,7 @@ from trophic.io.webs import table as tables
 from trophic.io.webs import vocabulary
 from trophic.io.webs.cells import is_missing, readings
 from trophic.io.webs.draft import Draft, grouped, typical
-from trophic.io.webs.grid import HEAD, Grid, filled
+from trophic.io.webs.grid import HEAD, Grid, filled, may_be_header
 from trophic.io.webs.reading import Reading
 from trophic.io.webs.table import Table
 from trophic.io.webs.traits import read_traits
@@ -19,7 +19,7 @@ def read(grid: Grid, reading: Reading) -> Table:
     if not head:
         raise InputError(f"{grid.origin} is empty. List the species in it, or remove it.")
     widest = max(map(filled, head))
-    full = [k for k, row in enumerate(head) if 2 * filled(row) >= widest and filled(row) > 1]
+    full = [k for k, row in enumerate(head) if 2 * filled(row) >= widest and may_be_header(row)]
     spellings = f"{_LABELS} {' '.join(vocabulary.SPECIES_TRAITS)}"
     headed = (
         k
@@ -37,6 +37,8 @@ def labels(table: Table) -> set[str]:
 
 def attach(draft: Draft, table: Table, reading: Reading, key_column: int | None = None) -> None:
     """Give the draft the table's species, in its order, with their names and traits."""
+    if draft.numbered:
+        _name_in_order(draft, table, reading)
     by_name = all(name == key for key, name in draft.names.items())
     wanted = set(draft.names) if by_name else set(draft.names.values())
     key = _key_column(table, wanted, reading) if key_column is None else key_column
@@ -47,9 +49,9 @@ def attach(draft: Draft, table: Table, reading: Reading, key_column: int | None 
         table = table.with_rows([k for k, cell in enumerate(table.columns[key]) if cell])
     keys = table.columns[key]
     rows = grouped((cell, k) for k, cell in enumerate(keys))
+    draft.rekey(_matched(draft, table, list(rows), reading))
     _check_repeats(table, rows, reading)
 
-    draft.rekey(_matched(draft, table, list(rows), reading))
     shown = table.columns[name]
     draft.names = {
         cell: cell if is_missing(shown[found[0]]) else shown[found[0]]
@@ -61,6 +63,14 @@ def attach(draft: Draft, table: Table, reading: Reading, key_column: int | None 
         given = {cell: typical(trait, [values[k] for k in found]) for cell, found in rows.items()}
         known = {cell: value for cell, value in given.items() if value is not None}
         draft.traits[trait] = draft.traits.get(trait, {}) | known
+
+
+def _name_in_order(draft: Draft, table: Table, reading: Reading) -> None:
+    """Name the species of a matrix without labels after the table's rows, unless it has ids."""
+    if len(table.lines) == len(draft.names) and not labels(table) >= set(draft.names.values()):
+        names = table.columns[(table.likeliest(_LABELS) or [0])[0]]
+        draft.names = dict(zip(draft.names, names, strict=True))
+        reading.note(f"The matrix has no names, so it took those of {table.origin}, in order.")
 
 
 def _key_column(table: Table, wanted: set[str], reading: Reading) -> int:
@@ -78,9 +88,13 @@ def _key_column(table: Table, wanted: set[str], reading: Reading) -> int:
         # A column of traits or row numbers may happen to hold ids; it does not beat a label.
         return found, k in labelled and len(cells) == len(table.lines)
 
-    if not labelled and not others:
-        raise InputError(f"{table.origin} lists no species. Add them, or remove the table.")
-    return max(labelled + others, key=merit)
+    best = max(labelled + others, key=merit, default=None)
+    if best is None or (wanted and not merit(best)[0]):
+        raise InputError(
+            f"{table.origin} has no column with the species of the links: {listed(sorted(wanted), 3)}. "
+            "Add one, headed name."
+        )
+    return best
 
 
 def _name_column(table: Table, key: int, reading: Reading) -> int:

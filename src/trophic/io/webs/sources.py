@@ -145,13 +145,7 @@ def _sheet(origin: str, names: list[str], wanted: str) -> str:
 
 def _holds_web(grid: Grid, reading: Reading) -> bool:
     """Whether a sheet has the headers of a link list, or a matrix whose two sides share labels."""
-    if link_list.find(grid, reading):
-        return True
-    try:
-        found = matrix.find(grid)
-    except InputError:
-        return False
-    return bool(found and set(found.row_labels) & set(found.column_labels))
+    return bool(link_list.find(grid, reading) or matrix.shared_names(grid))
 
 
 def _node_sheet(web: Grid, others: dict[str, Grid], reading: Reading) -> Grid | None:
@@ -201,8 +195,8 @@ def _reader(grid: Grid, reading: Reading) -> Callable[[Collection[str]], Draft]:
     if not grid.rows:
         raise InputError(f"{grid.origin} is empty. Save the web in it, or name another file.")
     headed = link_list.find(grid, reading)
-    # Headers such as V1 and V2 say nothing, and may as well be those of a matrix.
-    if headed and (headed[1].clue or not matrix.find(grid)):
+    # The columns of a matrix may be headed V1 and V2, or by species named "prey" and "predator".
+    if headed and not (matrix.shared_names(grid) > 1 if headed[1].clue else matrix.find(grid)):
         return partial(link_list.read, grid, *headed, reading=reading)
     named = [reading.columns[role] for role in ("resource", "consumer") if role in reading.columns]
     if not named and (found := matrix.find(grid)):

@@ -104,7 +104,7 @@ _PSEUDO = re.compile(
     r"(im|ex|in|out)(port|put)s?|respiration|sun(light)?|outside|environment|unknown|unidentified"
 )
 _TOTAL = re.compile(r"((grand|row|column|1) )?(totals?|sums?)")
-_REMARK = re.compile(r"[#*†]|(sources?|notes?|references?|data|legend|key)\s*:|.{70}", re.I)
+_REMARK = re.compile(r"[#*†`]|(sources?|notes?|references?|data|legend|key)\s*:|.{70}", re.I)
 _NOT_FEEDING = re.compile(
     r"compet|mutualis|pollinat|facilitat|amensal|neutral|dispers|symbiosis|non ?trophic|habitat"
 )
@@ -156,7 +156,7 @@ def side(header: str) -> tuple[str, str] | None:
 
 def metabolic_class(text: str) -> str | None:
     """The class that a cell names, or None."""
-    key = cleaned(text.lower())
+    key = cleaned(unicodedata.normalize("NFKC", text).lower())
     found = _CLASSES.get(key) or _CLASSES.get(key.removesuffix("s"))
     return found and found.replace("_", " ")
 

@@ -14,8 +14,9 @@ from xml.etree import ElementTree
 from trophic._atomic import replacing, write
 from trophic.errors import InputError, TrophicWarning, listed, quoted, unknown
 from trophic.io.spreadsheet import guarded
-from trophic.io.webs.cells import tidy
+from trophic.io.webs.cells import is_missing, tidy
 from trophic.io.webs.graphs import ORIENTATION
+from trophic.io.webs.vocabulary import is_total
 from trophic.web.web import Trait, Web
 
 _BY_SUFFIX = {"": "folder", ".csv": "links", ".tsv": "links", ".graphml": "graphml"}
@@ -45,7 +46,13 @@ def write_web(web: Web, path: str | os.PathLike[str], *, layout: str | None = No
             f"Cannot write {quoted(path.name)}. End the name in .csv, .tsv or .graphml, "
             "or give a folder."
         )
-    if untidy := [name for name in web.species if tidy(str(guarded(name))) != name]:
+    for name in web.species if layout != "graphml" else ():
+        if is_total(name) or (layout == "links" and is_missing(name)):
+            raise InputError(
+                f"In a table, the name {quoted(name)} reads as a missing value or a total. "
+                "Rename the species, or write GraphML."
+            )
+    if untidy := [name for name in web.species if tidy(name) != name]:
         _warn(f"These names will be read back without stray spaces: {listed(untidy, 6)}.")
     try:
         _WRITERS[layout](web, path)
@@ -70,7 +77,7 @@ def _table(rows: Iterable[Iterable[Trait]], path: Path) -> str:
     writer = csv.writer(
         buffer, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC
     )
-    writer.writerows(["" if cell is None else guarded(cell) for cell in row] for row in rows)
+    writer.writerows(["NA" if cell is None else guarded(cell) for cell in row] for row in rows)
     return buffer.getvalue()
 
 
@@ -126,11 +133,8 @@ def _write_graphml(web: Web, path: Path) -> None:
     add(
         "graph", [graph], {key: [value] for key, value in {"name": web.name, **ORIENTATION}.items()}
     )
-    ids = {name: f"n{k}" for k, name in enumerate(web.species)}
-    nodes = [ElementTree.SubElement(graph, "node", id=key) for key in ids.values()]
-    edges = [
-        ElementTree.SubElement(graph, "edge", source=ids[r], target=ids[c]) for r, c in web.links
-    ]
+    nodes = [ElementTree.SubElement(graph, "node", id=name) for name in web.species]
+    edges = [ElementTree.SubElement(graph, "edge", source=r, target=c) for r, c in web.links]
     add("node", nodes, {**web.traits, "name": web.species})
     add("edge", edges, web.link_traits)
     root.append(graph)

@@ -1,0 +1,81 @@
+import pytest
+
+from trophic.errors import InputError
+
+SQUARE = "{corner},a,b\na,0,1\nb,0,0\n"
+A_IS_EATEN, A_EATS = (("a", "b"),), (("b", "a"),)
+
+
+def test_no_evidence_is_refused(read):
+    text = SQUARE.format(corner="")
+    with pytest.raises(InputError, match=r"ambiguous.*resource-first.*b eats a.*consumer-first"):
+        read(text)
+    assert read(text, orientation="resource-first").links == A_IS_EATEN
+    assert read(text, orientation="consumer-first").links == A_EATS
+
+
+@pytest.mark.parametrize(
+    ("corner", "links"),
+    [
+        ("Prey \\ Predator", A_IS_EATEN),
+        ("consumer\\resource", A_EATS),
+        ("rows eat columns", A_EATS),
+        ("predators in columns", A_IS_EATEN),
+        ("rows = consumers and columns = resources", A_EATS),
+        ("effect of column on row", A_EATS),
+    ],
+)
+def test_the_corner_says(read, noted, corner, links):
+    web = read(SQUARE.format(corner=corner))
+    assert web.links == links
+    assert noted(web, "Orientation", corner)
+
+
+@pytest.mark.parametrize("name", ["Fine detritus", "Macrophytes", "Ulva sp.", "POM (fine)"])
+def test_names_of_the_base(read, noted, name):
+    web = read(f",x,{name}\nx,0,1\n{name},0,0\n")
+    assert web.links == ((name, "x"),)
+    assert noted(web, "resources are in the columns", name)
+
+
+@pytest.mark.parametrize("name", ["leaf beetle", "Detritus feeders", "algae-eating fish"])
+def test_names_that_only_mention_the_base(read, name):
+    with pytest.raises(InputError, match="ambiguous"):
+        read(f",x,{name}\nx,0,1\n{name},0,0\n")
+
+
+def test_diet_shares(read, noted):
+    web = read(",a,b,c,d\na,0,0,0,0\nb,0,0,0,0\nc,30,70,0,0\nd,10,40,50,0\n")
+    assert ("a", "c") in web.links
+    assert noted(web, "rows add up as diets do")
+
+
+def test_labels_on_one_side_only_are_a_hint(read, noted):
+    web = read(",b,c\na,1,0\nb,0,1\nc,0,0\n")
+    assert web.links == (("a", "b"), ("b", "c"))
+    assert noted(web, "only as rows", "does b eat a?", "--orientation consumer-first")
+
+
+def test_a_known_database_is_a_hint(read):
+    assert read(SQUARE.format(corner=""), "FW_901.csv").links == A_IS_EATEN
+
+
+def test_masses_are_a_hint_and_can_contradict_custom(read):
+    nodes = [["name", "mass"], ["a", 100], ["b", 10], ["c", 1]]
+    assert ("c", "a") in read("a,b\nb,c\na,c\n", nodes=nodes).links
+    with pytest.raises(InputError, match="clues disagree"):
+        read("from,to\na,b\nb,c\na,c\n", nodes=nodes)
+
+
+def test_evidence_overrules_custom(read):
+    assert read("source,target\na,b\n").links == A_IS_EATEN
+    assert read("source,target,type\na,b,eats\n").links == A_EATS
+    nodes = [["name", "kind"], ["a", "consumer"], ["b", "producer"]]
+    assert read("source,target\na,b\n", nodes=nodes).links == A_EATS
+
+
+def test_headers_are_followed_but_doubted(read, noted):
+    text = "resource,consumer\nsnail,algae\n"
+    assert read(text).links == (("snail", "algae"),)
+    assert noted(read(text), "upside down", "algae", "--orientation consumer-first")
+    assert read(text, orientation="consumer-first").links == (("algae", "snail"),)
