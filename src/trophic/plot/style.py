@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from trophic._atomic import replacing
 
@@ -15,6 +15,16 @@ if TYPE_CHECKING:
 PALETTE = ("#009E73", "#0072B2", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 LOST = "#BBBBBB"
 INK = "#222222"
+REGIME_COLOURS = {
+    "equilibrium": "#0072B2",
+    "cycle": "#009E73",
+    "quasiperiodic": "#CC79A7",
+    "chaos": "#D55E00",
+    "transient": "#F0E442",
+    "unbounded": "#8A8A8A",
+    "collapsed": "#111111",
+    "failed": "#FFFFFF",
+}
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (7.0, 4.2)) -> Axes:
@@ -45,3 +55,16 @@ def save_figure(drawn: Axes | Figure, path: str | os.PathLike[str]) -> None:
             figure.savefig(scratch, dpi=150)
     finally:
         pyplot.close(figure)
+
+
+def species_style(number: int) -> dict[str, Any]:
+    """The line of the species at this position, the same in every figure."""
+    dashes = ("-", "--", ":", "-.")[number // 7 % 4]
+    return {"color": PALETTE[number % 7], "linestyle": dashes}
+
+
+def legend_beside(ax: Axes, **options: Any) -> None:
+    """A legend to the right of the axes, where it hides no data."""
+    ax.legend(
+        loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, **{"fontsize": 9} | options
+    )

@@ -1,0 +1,3 @@
+from trophic.cli import main
+
+main()

@@ -1,0 +1,77 @@
+"""Exact directional derivatives of expressions."""
+
+from trophic.algebra import sums
+from trophic.algebra.expr import ONE, ZERO, Expr, apply, const, end, fold, gate
+
+
+def derivative(root: Expr, variable: Expr, direction: Expr) -> Expr:
+    """The rate of change of `root` as the leaf `variable` moves along `direction`."""
+
+    def visit(node: Expr, *changes: Expr) -> Expr:
+        if node == variable:
+            return direction
+        return ZERO if all(change == ZERO for change in changes) else _chain(node, *changes)
+
+    (result,) = fold([root], visit)
+    return result
+
+
+def _chain(node: Expr, da: Expr, db: Expr = ZERO, dc: Expr = ZERO) -> Expr:
+    a, b = (*node.args, ZERO)[:2]
+    match node.op:
+        case "add" | "sub":
+            return apply(node.op, da, db)
+        case "mul":
+            return da * b + a * db
+        case "div" | "ratio":
+            return (da - node * db) / b
+        case "neg":
+            return -da
+        case "pow":
+            along_exponent = gate(node, node * apply("log", a) * db)
+            return b * apply("pow", a, b - ONE) * da + along_exponent
+        case "exp":
+            return node * da
+        case "log":
+            return da / a
+        case "sqrt":
+            return da / (const(2) * node)
+        case "sin":
+            return apply("cos", a) * da
+        case "cos":
+            return -apply("sin", a) * da
+        case "tanh":
+            return (ONE - node * node) * da
+        case "abs":
+            return apply("where", -a, -da, da)
+        case "floor":
+            return ZERO
+        case "min":
+            return apply("where", a - b, db, da)
+        case "max":
+            return apply("where", a - b, da, db)
+        case "where":
+            return apply("where", a, db, dc)
+        case "gate":
+            # A step away from 0 opens the gate, which is how an absent species invades.
+            return gate(a if da == ZERO else apply("abs", a) + apply("abs", da), db)
+        case "end":
+            return end(node.on, node.data, da)
+        case "total":
+            return sums.total(da)
+        case "matvec":
+            return sums.matvec(node.data[0], node.data[1], a, db)
+        case "reduce":
+            return _through_reduction(node, db)
+    raise NotImplementedError(node.op)
+
+
+def _through_reduction(node: Expr, change: Expr) -> Expr:
+    how, relation, side = node.data
+    if how == "add":
+        return sums.reduce(how, relation, side, change)
+    # The pairs that attain the extreme share its derivative.
+    gap = apply("abs", node.args[1] - end(relation, side, node))
+    attains = apply("where", gap, ZERO, ONE)
+    count = sums.reduce("add", relation, side, attains)
+    return sums.reduce("add", relation, side, gate(attains, change)) / count

@@ -1,0 +1,67 @@
+"""A system of differential equations on a graph: what a model hands to the engine."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trophic.algebra.expr import ZERO, Expr, const, state
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Flags = Any
+"""An array of booleans. NumPy's own types cannot tell one from a lone boolean after `any`."""
+Inputs = Mapping[str, Floats]
+"""Each input as an array of (runs, values). An axis of length 1 stands for all."""
+
+STATE, MEMORY = state("x"), state("memory")
+
+
+@dataclass(frozen=True)
+class System:
+    """Equations for `STATE`, each an expression over the nodes.
+
+    Attributes:
+        rate: The derivative with respect to time.
+        floor: Fixed during a run. A value that falls to a positive floor becomes 0 for good; a
+            floor of 0 only keeps it from going negative; with -inf it may have either sign.
+        memory: If given, what `MEMORY` becomes after each step: a running maximum.
+        doomed: If given, the nodes where it is positive become 0 at the instant another does.
+    """
+
+    rate: Expr
+    floor: Expr = field(default=const(-np.inf))
+    memory: Expr | None = None
+    first_memory: Expr = ZERO
+    doomed: Expr | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """The nodes and pairs that expressions range over.
+
+    Attributes:
+        size: The number of nodes that have a state. They come first.
+        nodes: The number of all nodes. The state reads as 0 on the others.
+        relations: For each name, the first and the second node of each pair. No pair repeats.
+        masks: For each name, a set of nodes.
+    """
+
+    size: int
+    nodes: int
+    relations: Mapping[str, tuple[Indices, Indices]] = field(default_factory=dict)
+    masks: Mapping[str, Flags] = field(default_factory=dict)
+
+    def flags(self, leaf: Expr) -> Flags:
+        """The nodes on which a `mask` or `member` leaf is 1."""
+        if leaf.op == "mask":
+            return self.masks[leaf.data]
+        relation, side = leaf.data
+        return np.bincount(self.relations[relation][side], minlength=self.nodes) > 0
+
+    @property
+    def pairs(self) -> int:
+        """The number of pairs in all relations."""
+        return sum(len(first) for first, _ in self.relations.values())

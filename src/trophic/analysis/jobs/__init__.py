@@ -1,0 +1,83 @@
+"""Runs a long job in chunks: on threads or a cluster, and with checkpoints if asked."""
+
+import contextlib
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trophic.analysis.progress import Progress, tracking
+from trophic.engine.threads import one_blas_thread, spread, worker_count
+
+Folder = str | os.PathLike[str]
+Arrays = dict[str, NDArray[Any]]
+Work = Callable[[int, int], Arrays]
+"""Does the items from `first` up to `stop`, and returns numeric arrays with a row for each.
+
+It can be pickled, and an item's row does not depend on which other items are in the chunk.
+"""
+
+
+@dataclass(frozen=True)
+class Options:
+    """Where and how a job runs. None of it changes the result."""
+
+    workers: int | None = None
+    scheduler: Any = None
+    checkpoint: Folder | None = None
+    progress: Progress = True
+
+
+def collect(
+    work: Work, total: int, *, chunk: int, label: str, identity: Mapping[str, Any], options: Options
+) -> Arrays:
+    """Do `total` items, and gather their rows in order.
+
+    Args:
+        chunk: The most items to do at once.
+        identity: Everything that the result depends on; a checkpoint of another job is refused.
+    """
+    workers = worker_count(options.workers)
+    if options.checkpoint is None and options.scheduler is None:
+        chunk = min(chunk, math.ceil(total / workers))
+    else:  # The same chunks for any number of workers, and enough of them to share out.
+        chunk = min(chunk, max(math.ceil(total / 16), min(chunk // 16 + 1, 32)))
+    todo = {(first, min(total, first + chunk)): None for first in range(0, total, chunk)}
+    gathered: Arrays = {}
+    chunks = len(todo)
+
+    def gather(span: tuple[int, int], arrays: Arrays) -> None:
+        for name, values in arrays.items():
+            if name not in gathered:
+                gathered[name] = np.empty((total, *values.shape[1:]), values.dtype)
+            gathered[name][slice(*span)] = values
+        del todo[span]
+
+    store = None
+    if options.checkpoint is not None:
+        from trophic.analysis.jobs.checkpoints import Checkpoints
+
+        store = Checkpoints(options.checkpoint, {**identity, "items": total, "chunk": chunk})
+        for span, arrays in store.finished(list(todo)):
+            gather(span, arrays)
+    if options.scheduler is None:
+        results = spread(lambda span: work(*span), list(todo), workers)
+    else:
+        from trophic.analysis.jobs.cluster import spread_on_cluster
+
+        results = spread_on_cluster(work, list(todo), options.scheduler)
+    with (
+        tracking(label, options.progress) as update,
+        contextlib.closing(results),
+        one_blas_thread(),
+    ):
+        for span, arrays in results:
+            if store:
+                store.save(span, arrays)
+            gather(span, arrays)
+            update(1 - len(todo) / chunks)
+    return gathered

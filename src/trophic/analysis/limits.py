@@ -1,0 +1,21 @@
+"""Refuses work whose result would not fit in memory, before any of it is done."""
+
+import os
+
+from trophic.errors import InputError
+
+MAX_RESULT_BYTES = 4e9
+
+
+def require_memory(size: float, what: str, cure: str) -> None:
+    """Allow a result of up to 4 GB, and of up to a third of this machine's memory."""
+    try:
+        limit = min(MAX_RESULT_BYTES, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 3)
+    except (AttributeError, ValueError, OSError):  # Windows has no sysconf.
+        limit = MAX_RESULT_BYTES
+    if size > limit:
+        needed = f"{size / 1e9:,.1f} GB" if size < 1e18 else "over a billion GB"
+        raise InputError(
+            f"The result for {what} is too large: it needs {needed} of memory, and the limit is "
+            f"{limit / 1e9:.1f} GB. {cure}"
+        )

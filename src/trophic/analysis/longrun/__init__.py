@@ -1,0 +1,1 @@
+"""Decides what runs do in the long run."""

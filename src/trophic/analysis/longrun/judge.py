@@ -1,0 +1,260 @@
+"""Reads the regime off a stretch of each run. docs/methods.md gives the rules in words."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from trophic.algebra.system import Flags, Floats, Indices
+from trophic.analysis.longrun import repeats
+from trophic.analysis.longrun.repeats import Peaks
+from trophic.analysis.longrun.rest import jacobian, leading_and_reach, nearby_rest
+from trophic.analysis.longrun.verdicts import Regime, Verdicts
+from trophic.analysis.setup import Setup
+from trophic.engine.runs import MAXIMA, MINIMA, Record, Runs, Status
+
+RARE = 1e-6
+"""Below this, a declining species is not a survivor. It shrinks for a start in smaller units."""
+RUNAWAY = 1e6
+"""Past this many times the largest start, and still growing, a biomass counts as unbounded."""
+FLAT = 1e-4
+"""A biomass whose range is a smaller part of its maximum is at rest."""
+SETTLED = 1e-6
+"""How closely a cycle must repeat for a run to stop early."""
+CHAOTIC_GROWTH = 3.0
+"""The e-folds by which neighbouring runs must part within the window to count as chaos."""
+
+
+@dataclass
+class Watched:
+    """A stretch of some runs, which now stand at its end.
+
+    Attributes:
+        early: The extremes of its first half. Those in `record` are of the second.
+        before: The state at its start.
+        span: How long it lasted.
+    """
+
+    runs: Runs
+    record: Record
+    early: Floats
+    before: Floats
+    span: float
+
+
+class Judge:
+    """Writes what a stretch shows into `verdicts`, at the runs' own numbers."""
+
+    def __init__(self, setup: Setup, seen: Watched, verdicts: Verdicts, rtol: float) -> None:
+        self.setup, self.seen, self.runs, self.verdicts = setup, seen, seen.runs, verdicts
+        self.noise = 30 * rtol
+        self.open = np.ones(len(self.runs), bool)
+        early, late = seen.early, seen.record.extremes
+        self.high = np.maximum(early[..., MAXIMA], late[..., MAXIMA])
+        self.low = np.minimum(early[..., MINIMA], late[..., MINIMA])
+        self.unit = setup.start[self.runs.index].max(axis=1, keepdims=True)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self.rare = RARE * np.minimum(1, 10 ** np.ceil(np.log10(self.unit)))
+            self.range = (self.high - self.low) / self.high
+            self.trend = late[..., MAXIMA] / early[..., MAXIMA]
+        self.alive = self.runs.state > 0
+        self.fading = self.alive & (self.high < self.rare) & (self.trend < 1 - FLAT)
+        self.present = self.alive & ~self.fading
+        self.just_lost = ((seen.before > 0) & ~self.alive & (self.high >= self.rare)).any(axis=1)
+
+    def stopped(self) -> None:
+        """Close the runs that the engine has stopped, and those with no species left."""
+        status, living = self.runs.status, self.setup.living[self.runs.index]
+        self._close(status == Status.UNBOUNDED, Regime.UNBOUNDED, self.runs.state > self.rare)
+        self._close(status != Status.OK, Regime.FAILED, np.zeros_like(self.alive))
+        mortal = self.setup.batch.floor_and_memory()[0] > 0
+        mortal = mortal[self.setup.batch.sources(self.runs.index, len(self.runs))]
+        self._collapse((~living | (mortal & ~self.alive)).all(axis=1))
+
+    def for_certain(self, time_left: float) -> None:
+        """Close the runs whose fate is sure, `time_left` before their window would begin."""
+        with np.errstate(all="ignore"):
+            decline = np.log(self.runs.state / self.seen.before) / self.seen.span
+            doomed = self.runs.state * np.exp(decline * time_left) < self.rare / 100
+        leaving = self.alive & doomed & (decline < 0) & (self.runs.state < 1e3 * self.rare)
+        self._rest(self.alive & ~leaving, leaving, time_left)
+        # On a cycle, the halves of a stretch show a trend only if each holds a whole repeat.
+        self._cycle(self.fading & (self.high < self.rare / 100) & (self.trend < 0.99), sure=True)
+
+    def at_last(self, growth: Floats, patient: bool) -> None:
+        """Close all runs; if `patient`, leave open those that have not settled.
+
+        Args:
+            growth: The e-folds by which a small displacement grew during the stretch.
+        """
+        exponent, living = growth / self.seen.span, self.setup.living[self.runs.index]
+        self._collapse(~(self.present & living).any(axis=1) & ~self.just_lost)
+        if not self.setup.forced:
+            self._rest(self.present, self.fading, None)
+        self._flat(exponent)
+        self._cycle(self.fading, sure=False, exponent=exponent)
+        self._irregular(growth, exponent)
+        if not patient:
+            soaring = (self.high > RUNAWAY * np.maximum(self.unit, 1)) & (self.trend > 1.5)
+            self._close(soaring.any(axis=1), Regime.UNBOUNDED, self.present)
+            self._moving(self._close(self.open, Regime.TRANSIENT, self.present), exponent)
+
+    @cached_property
+    def _peaks(self) -> Peaks:
+        return Peaks(*self.seen.record.turns(MAXIMA))
+
+    def _rest(self, residents: Flags, leaving: Flags, time_left: float | None) -> None:
+        """Stable equilibria, by Newton's method and eigenvalues."""
+        calm = ~(residents & (self.range > (0.3 if time_left is None else 0.05))).any(axis=1)
+        rows = np.flatnonzero(self.open & calm & residents.any(axis=1) & ~self.just_lost)
+        if not len(rows):
+            return
+        runs = self.runs.take(rows)
+        rest = nearby_rest(self.setup.batch, runs, residents[rows])
+        near = rest.distance < np.maximum(rest.reach, self.noise)
+        if time_left is None:
+            # Further off, the approach must be as fast as the eigenvalues say that it is.
+            early, late = (
+                np.ptp(e[rows], axis=-1) for e in (self.seen.early, self.seen.record.extremes)
+            )
+            shrunk = np.exp(np.minimum(rest.leading, 0) * self.seen.span / 4)[:, None] * early
+            approaching = ~(residents[rows] & (late > shrunk) & (self.range[rows] > FLAT)).any(
+                axis=1
+            )
+            near |= approaching & (rest.distance < 0.05)
+            stays = rest.invasion >= 0
+        else:
+            left = runs.state * np.exp(np.minimum(rest.invasion, 0) * time_left)
+            stays = (rest.invasion >= 0) | (left > self.rare[rows] / 10)
+        sure = near & (rest.leading < 0) & ~(leaving[rows] & stays).any(axis=1)
+        self._at_rest(rows[sure], residents, rest.state[sure], rest.leading[sure])
+
+    def _flat(self, exponent: Floats) -> None:
+        """Equilibria that Newton's method cannot confirm: neutral ones, and those under forcing."""
+        flat = ~(self.present & (self.range > FLAT)).any(axis=1)
+        rows = np.flatnonzero(self.open & flat & ~self.just_lost)
+        if not len(rows):
+            return
+        runs, present, leading = self.runs.take(rows), self.present[rows], exponent[rows]
+        full = jacobian(self.setup.batch, runs)
+        if not self.setup.forced:
+            leading, _ = leading_and_reach(full, present, np.where(present, runs.state, 1))
+        # A run can linger at a saddle for as long as it likes.
+        sure = leading * self.seen.span < (CHAOTIC_GROWTH if self.setup.forced else 1e-2)
+        self._at_rest(rows[sure], self.present, (runs.state * present)[sure], leading[sure])
+
+    def _cycle(self, leaving: Flags, sure: bool, exponent: Floats | None = None) -> None:
+        present = self.alive & ~leaving
+        varying = present & (self.range > FLAT)
+        rows = np.flatnonzero(self.open & varying.any(axis=1) & ~self.just_lost)
+        if not len(rows):
+            return
+        lead = self._highest(rows, varying)
+        high, swing = self.high[rows], (self.high - self.low)[rows]
+        at_lead = (np.arange(len(rows)), lead)
+        loose = np.maximum(np.minimum(FLAT * high, 0.01 * swing), self.noise * high)
+        peaks = self._peaks[rows, lead]
+        lengths = repeats.repeat_length(peaks, loose[at_lead])
+        if not sure and len(retry := np.flatnonzero(lengths == 0)):
+            troughs = Peaks(*self.seen.record.turns(MINIMA, rows[retry]))
+            plain = peaks[retry].prominent(
+                troughs[np.arange(len(retry)), lead[retry]], 0.01 * swing[at_lead][retry]
+            )
+            peaks.times[retry], peaks.heights[retry] = plain.times, plain.heights
+            lengths[retry] = repeats.repeat_length(plain, loose[at_lead][retry])
+        period, count = repeats.period_of(peaks, lengths)
+        found = np.flatnonzero(lengths > 0)
+        gaps = repeats.mismatch(self._peaks[rows[found]], period[found])
+        if sure:
+            tight = np.minimum(SETTLED * high, 10 * SETTLED * swing)
+            agree = (gaps <= tight[found]) | (self.range[rows[found]] < SETTLED)
+            exact = repeats.repeat_length(peaks[found], tight[at_lead][found]) == lengths[found]
+            ample = (count[found] >= 3) | ~leaving[rows[found]].any(axis=1)
+            found = found[(agree | ~present[rows[found]]).all(axis=1) & exact & ample]
+        else:
+            found = found[((gaps <= 10 * loose[found]) | ~varying[rows[found]]).all(axis=1)]
+        chosen = self._close(self._flags(rows[found]), Regime.CYCLE, present)
+        numbers = self.runs.index[chosen]
+        self.verdicts.peaks[numbers], self.verdicts.period[numbers] = lengths[found], period[found]
+        # A free cycle is neutral along itself. A forced one is not.
+        if exponent is None or not self.setup.forced:
+            exponent = np.zeros(len(self.runs))
+        self._moving(chosen, exponent, present)
+
+    def _irregular(self, growth: Floats, exponent: Floats) -> None:
+        varying = self.present & (self.range > FLAT)
+        early, late = self.seen.early, self.seen.record.extremes
+        apart = (late[..., MAXIMA] < early[..., MINIMA]) | (late[..., MINIMA] > early[..., MAXIMA])
+        moved = (late > 10 * early).all(axis=-1) | (early > 10 * late).all(axis=-1)
+        unsettled = (varying & (apart | moved | (self.high < self.rare) & (self.trend > 2))).any(
+            axis=1
+        )
+        rows = np.flatnonzero(self.open & varying.any(axis=1) & ~unsettled & ~self.just_lost)
+        peaks = self._peaks[rows, self._highest(rows, varying)]
+        steady = (peaks.count >= 8) & ~repeats.drifts(peaks)
+        chaotic = self._flags(rows[steady & (growth[rows] > CHAOTIC_GROWTH)])
+        self._moving(self._close(chaotic, Regime.CHAOS, self.present), exponent)
+        neutral = np.abs(growth[rows]) < CHAOTIC_GROWTH / 2
+        repeating = repeats.repeat_length(peaks, FLAT * peaks.heights[:, 0]) > 0
+        # A lead species that repeats while another does not is one of two free oscillators.
+        others = np.abs(late - early).max(axis=-1) <= 0.01 * (self.high - self.low)
+        repeating &= (peaks.count >= 48) & (others | ~varying)[rows].all(axis=1)
+        torus = self._flags(rows[neutral & (repeating | steady & repeats.fills_a_band(peaks))])
+        self._moving(self._close(torus, Regime.QUASIPERIODIC, self.present), exponent)
+
+    def _highest(self, rows: Indices, among: Flags) -> Indices:
+        """For each row, the species with the highest trophic level; of equals, the last."""
+        return np.argmax(np.where(among[rows], self.setup.ranks[self.runs.index[rows]], -1), axis=1)
+
+    def _collapse(self, which: Flags) -> None:
+        rows = self._close(which, Regime.COLLAPSED, np.zeros_like(self.alive))
+        left = (self.runs.state * ~self.setup.living[self.runs.index])[rows]
+        self._values(rows, left, left)
+        self.verdicts.peaks[self.runs.index[rows]] = 0
+
+    def _at_rest(self, rows: Indices, residents: Flags, state: Floats, leading: Floats) -> None:
+        self._close(self._flags(rows), Regime.EQUILIBRIUM, residents)
+        numbers = self.runs.index[rows]
+        self.verdicts.peaks[numbers], self.verdicts.lyapunov[numbers] = 0, leading
+        self.verdicts.regime[numbers[~self.verdicts.survives[numbers].any(axis=1)]] = (
+            Regime.COLLAPSED
+        )
+        self._values(rows, state, state)
+
+    def _moving(self, rows: Indices, exponent: Floats, present: Flags | None = None) -> None:
+        present = (self.present if present is None else present)[rows]
+        numbers, verdicts = self.runs.index[rows], self.verdicts
+        verdicts.lyapunov[numbers] = exponent[rows]
+        self._values(rows, self.low[rows] * present, self.high[rows] * present)
+        for kind, kept in ((MAXIMA, verdicts.maxima), (MINIMA, verdicts.minima)):
+            if kept.shape[-1] and len(rows):
+                times, values = (
+                    v[..., : kept.shape[-1]] for v in self.seen.record.turns(kind, rows)
+                )
+                repeated = times <= times[..., :1] - 0.999 * verdicts.period[numbers, None, None]
+                values = np.where(repeated, np.nan, values)
+                turning = (present & (self.range[rows] > FLAT) & ~np.isnan(values[..., 0]))[
+                    ..., None
+                ]
+                place = (numbers, slice(None), slice(values.shape[-1]))
+                kept[place] = np.where(turning, values, kept[place])
+
+    def _values(self, rows: Indices, low: Floats, high: Floats) -> None:
+        numbers, verdicts = self.runs.index[rows], self.verdicts
+        verdicts.min[numbers], verdicts.max[numbers] = low, high
+        verdicts.minima[numbers, :, :1], verdicts.maxima[numbers, :, :1] = (
+            low[..., None],
+            high[..., None],
+        )
+
+    def _close(self, which: Flags, regime: Regime, present: Flags) -> Indices:
+        rows = np.flatnonzero(which & self.open)
+        numbers, verdicts = self.runs.index[rows], self.verdicts
+        self.open[rows] = False
+        verdicts.regime[numbers], verdicts.status[numbers] = regime, self.runs.status[rows]
+        verdicts.survives[numbers] = present[rows] & self.setup.living[numbers]
+        verdicts.final[numbers] = self.runs.state[rows]
+        return rows
+
+    def _flags(self, rows: Indices) -> Flags:
+        return np.bincount(rows, minlength=len(self.runs)) > 0

@@ -1,0 +1,109 @@
+"""How long runs are watched, and what is concluded about them."""
+
+from __future__ import annotations
+
+import enum
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trophic.algebra.system import Flags, Floats
+from trophic.analysis.setup import tolerance
+from trophic.errors import number, positive, whole
+from trophic.model.model import Model
+
+
+class Regime(enum.IntEnum):
+    """The kinds of long-run behaviour."""
+
+    EQUILIBRIUM = 0
+    CYCLE = 1
+    QUASIPERIODIC = 2
+    CHAOS = 3
+    TRANSIENT = 4
+    UNBOUNDED = 5
+    COLLAPSED = 6
+    FAILED = 7
+
+
+REGIMES = tuple(regime.name.lower() for regime in Regime)
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """The arguments of `classify`, checked and with their defaults filled in."""
+
+    transient: float
+    window: float
+    rtol: float
+    extend: int
+    early_stop: bool
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        transient: float | None,
+        window: float | None,
+        rtol: float,
+        extend: int | None,
+        early_stop: bool,
+    ) -> Protocol:
+        """Spans that are not given follow the model's time scale."""
+        scale, chosen = model.time_scale, transient is not None or window is not None
+        return cls(
+            30_000 * scale if transient is None else number("transient", transient, 0),
+            20_000 * scale if window is None else positive("window", window),
+            tolerance(rtol).relative,
+            int(not chosen) if extend is None else whole("extend", extend, 0, 5),
+            bool(early_stop),
+        )
+
+    @property
+    def attempts(self) -> list[tuple[float, float]]:
+        """The start and the end of each window in which a run may be watched."""
+        spans, end = [], 0.0
+        for k in range(self.extend + 1):
+            start = max(end, self.transient * 4**k)
+            spans.append((start, end := start + self.window * 2.5**k))
+        return spans
+
+
+@dataclass
+class Verdicts:
+    """One row for each run. NaN stands for what does not apply or is not known.
+
+    Attributes:
+        status: The engine's `Status`.
+        maxima, minima: [run, species, k]: turning points, the latest first. A species at rest
+            has its one value.
+    """
+
+    regime: NDArray[np.int8]
+    status: NDArray[np.int8]
+    peaks: Floats
+    period: Floats
+    lyapunov: Floats
+    survives: Flags
+    min: Floats
+    max: Floats
+    final: Floats
+    maxima: Floats
+    minima: Floats
+
+    @classmethod
+    def blank(cls, runs: int, size: int, turns: int) -> Verdicts:
+        """Nothing known yet, with room for `turns` turning points."""
+
+        def unknown(*shape: int) -> Floats:
+            return np.full((runs, *shape), np.nan)
+
+        return cls(
+            np.full(runs, Regime.TRANSIENT, np.int8),
+            np.zeros(runs, np.int8),
+            *(unknown() for _ in range(3)),  # type: ignore[arg-type]
+            np.zeros((runs, size), bool),  # type: ignore[call-arg]
+            *(unknown(size) for _ in range(3)),
+            *(unknown(size, turns) for _ in range(2)),
+        )

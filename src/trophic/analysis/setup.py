@@ -1,0 +1,151 @@
+"""Prepares models for the engine."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trophic.algebra.system import Flags, Floats, Indices
+from trophic.engine import forcing
+from trophic.engine.batch import Batch, Part
+from trophic.engine.explicit import Tolerance
+from trophic.engine.runs import Runs
+from trophic.errors import InputError, number
+from trophic.model.model import Model
+from trophic.model.values import Values
+
+RTOL = 1e-8
+
+
+def tolerance(rtol: float) -> Tolerance:
+    """The engine's tolerance for a user's `rtol`."""
+    return Tolerance(number("rtol", rtol, 1e-14, 1e-2))
+
+
+def require_model(model: object) -> Model:
+    """Refuse anything else, and say how to get a model."""
+    if not isinstance(model, Model):
+        raise InputError(
+            f"Expected a Model, not a {type(model).__name__}. Get one with trophic.load(name), "
+            "or from a web with a preset such as trophic.presets.bioenergetic(web)."
+        )
+    return model
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A batch, with the model and the values behind each of its parts."""
+
+    batch: Batch
+    models: Sequence[Model]
+    values: Sequence[Values]
+
+    @classmethod
+    def of(
+        cls, model: Model, varied: Mapping[str, ArrayLike] | None = None, *, check: bool = True
+    ) -> Setup:
+        """One run of `model`, or one for each value of the `varied` settings, taken in parallel.
+
+        A varied setting must not be a formula of time in `model`; `pinned` sees to that.
+        """
+        columns = [np.asarray(column, dtype=float) for column in (varied or {}).values()]
+        values = model._varied(list(varied), columns) if varied else require_model(model)._values
+        if varied and check:
+            values.check()
+        lowering = model._lowering
+        part = Part(lowering.graph, lowering.inputs(values), len(columns[0]) if varied else 1)
+        return cls(Batch(lowering.balance.system, [part]), [model], [values])
+
+    @classmethod
+    def groups(cls, models: Sequence[Model]) -> Iterator[tuple[list[int], Setup]]:
+        """One run of each model, in batches that share their code, with the models' positions."""
+        alike: dict[object, list[int]] = {}
+        for k, model in enumerate(models):
+            graph = model._lowering.graph
+            alike.setdefault((model._lowering.balance.system, graph.size, graph.nodes), []).append(
+                k
+            )
+        for positions in alike.values():
+            chosen = [models[k] for k in positions]
+            parts = [Part(m._lowering.graph, m._lowering.inputs(m._values)) for m in chosen]
+            batch = Batch(chosen[0]._lowering.balance.system, parts)
+            if batch.merges_well:
+                yield positions, cls(batch, chosen, [model._values for model in chosen])
+            else:
+                yield from (([k], cls.of(models[k])) for k in positions)
+
+    @cached_property
+    def start(self) -> Floats:
+        """Each run's starting state."""
+        return self._per_run(
+            [values.named("start")[:, : self.batch.size] for values in self.values]
+        )
+
+    @cached_property
+    def living(self) -> Flags:
+        """For each run, which compartments are species and not detritus or nutrients."""
+        kinds = [np.array([model._definition.kinds[: self.batch.size]]) for model in self.models]
+        return self._per_run([kind == "species" for kind in kinds]).astype(bool)
+
+    @cached_property
+    def ranks(self) -> Floats:
+        """For each run, the compartments' order by trophic level, with non-living ones lowest."""
+        ranks = []
+        for model in self.models:
+            levels = np.nan_to_num(list(model.web.trophic_levels.values())).round(9)
+            levels *= np.array(model._definition.kinds[: len(levels)]) == "species"
+            ranks.append(np.argsort(np.argsort(levels, kind="stable"))[None])
+        return self._per_run(ranks)
+
+    @property
+    def forced(self) -> bool:
+        """Whether the equations depend on time."""
+        return forcing.is_forced(self.batch.system)
+
+    def runs(self, horizon: float, index: Indices | None = None) -> Runs:
+        """Runs at time 0, ready to be integrated as far as `horizon`."""
+        index = np.arange(len(self.batch)) if index is None else index
+        scales = self._per_run([np.array([[model.time_scale]]) for model in self.models])[index, 0]
+        runs = Runs.start(self.batch, self.start[index], index=index, step=0.01 * scales)
+        if self.forced:
+            longest, breaks = forcing.survey(self.batch, horizon)
+            sources = self.batch.sources(index, len(index))
+            runs.longest, runs.breaks = longest[sources], breaks[sources]
+        return runs
+
+    def starved(self, runs: Runs) -> Flags:
+        """For each row of `runs`, which species had no resource left when they died."""
+        found = runs.doomed > 0
+        offset = 0
+        for model, values, part in zip(self.models, self.values, self.batch.parts, strict=True):
+            rows = np.flatnonzero((runs.index >= offset) & (runs.index < offset + part.runs))
+            own, offset = runs.index[rows] - offset, offset + part.runs
+            if np.isnan(runs.died[rows]).all():
+                continue
+            (resources, consumers), size = model._lowering.links, self.batch.size
+            links, floor = model._lowering.open_links(values), model._lowering.floor(values)
+            gone = np.full((len(rows), part.graph.nodes), np.inf)
+            absent = (runs.state[rows] == 0) & (floor[own % len(floor), :size] > 0)
+            gone[:, :size] = np.where(absent, np.nan_to_num(runs.died[rows], nan=-np.inf), np.inf)
+            feeds = links[own % len(links)] & (gone[:, resources] > gone[:, consumers])
+            fed = np.zeros((size, len(rows)), bool)
+            np.logical_or.at(fed, consumers, feeds.T)
+            depends = np.bincount(consumers, minlength=size) > 0
+            for process in model._definition.of_kind("growth"):
+                depends[process.ends[0]] = False
+            # Below the threshold from the start is no starvation.
+            found[rows] |= depends & ~fed.T & (runs.died[rows] > 0)
+        return found
+
+    def _per_run(self, arrays: Sequence[np.ndarray]) -> Floats:
+        parts = zip(arrays, self.batch.parts, strict=True)
+        return np.concatenate([np.broadcast_to(a, (part.runs, a.shape[1])) for a, part in parts])
+
+
+def pinned(model: Model, first: Mapping[str, float]) -> Model:
+    """`model` with the settings that are about to be varied set to their first values."""
+    return require_model(model).set({name: float(value) for name, value in first.items()})

@@ -1,0 +1,175 @@
+"""One trajectory, with its extinctions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trophic.algebra.system import Floats
+from trophic.analysis import text
+from trophic.analysis.limits import require_memory
+from trophic.analysis.progress import Progress, tracking
+from trophic.analysis.result import Result
+from trophic.analysis.setup import RTOL, Setup, tolerance
+from trophic.engine.integrate import integrate
+from trophic.engine.runs import Status
+from trophic.errors import InputError, number, positive, whole
+from trophic.model.model import Model
+
+
+@dataclass(frozen=True)
+class Extinction:
+    """A loss. The cause is `starved` if all its resources were gone, and else `threshold`."""
+
+    species: str
+    time: float
+    cause: str
+
+
+class Run(Result):
+    """A trajectory. `data.biomass` is by time and species, and NaN after a run has stopped."""
+
+    model: Model
+    _figures: ClassVar = {
+        "series": "series:draw_series",
+        "phase": "series:draw_phase",
+        "web": "series:draw_final_web",
+    }
+
+    @property
+    def status(self) -> str:
+        """`ok`, `unbounded` or `failed`."""
+        return str(self._arrays["status"])
+
+    @property
+    def reason(self) -> str:
+        """Why the run stopped early, if it did."""
+        return str(self._arrays["reason"])
+
+    @property
+    def end_time(self) -> float:
+        """When the run ended."""
+        return float(self._arrays["end_time"])
+
+    @property
+    def final(self) -> dict[str, float]:
+        """The biomasses when the run ended."""
+        return self._by_species("final")
+
+    @property
+    def survivors(self) -> list[str]:
+        """The species that were alive when the run ended."""
+        kinds = self.model._definition.kinds
+        return [
+            n for (n, x), k in zip(self.final.items(), kinds, strict=False) if x and k == "species"
+        ]
+
+    @property
+    def extinctions(self) -> list[Extinction]:
+        """Who was lost, when and why, in order. One that starves follows its last resource."""
+        causes = self._by_species("cause")
+        lost = [
+            Extinction(n, t, causes[n]) for n, t in self._by_species("lost_at").items() if causes[n]
+        ]
+        return sorted(lost, key=lambda loss: (loss.time, loss.cause == "starved"))
+
+    def __str__(self) -> str:
+        lines = [f"{len(self.survivors)} species alive at t = {self.end_time:g}."]
+        if self.status != "ok":
+            lines.insert(0, f"Stopped early ({self.status}): {self.reason}.")
+        lines.append(text.table(["name", "biomass"], (row for row in self.final.items() if row[1])))
+        if lost := [(e.species, e.time, e.cause) for e in self.extinctions]:
+            lines += [f"{len(lost)} lost.", text.table(["name", "time", "cause"], lost)]
+        return "\n".join(lines)
+
+    def _summary(self) -> dict[str, Any]:
+        return {
+            "status": self.status,
+            "reason": self.reason or None,
+            "time": self.end_time,
+            "final": self.final,
+            "extinctions": [asdict(loss) for loss in self.extinctions],
+        }
+
+    def _row_axes(self) -> tuple[str, ...]:
+        return ("time",)
+
+    def _columns(self) -> dict[str, Any]:
+        return {
+            "biomass[time]" if name == "time" else name: ("biomass", k)
+            for k, name in enumerate(self.model.species)
+        }
+
+
+def simulate(
+    model: Model,
+    until: float | None = None,
+    *,
+    times: ArrayLike | int | None = None,
+    rtol: float = RTOL,
+    max_step: float | None = None,
+    progress: Progress = True,
+) -> Run:
+    """Follow a model from its start.
+
+    Args:
+        until: The end. By default the last of `times`, or 1,000 times the model's time scale.
+        times: The increasing times to report, or how many even ones. They do not affect the steps.
+        rtol: The relative error allowed in each step, for rare and common species alike.
+        max_step: The longest step, for a pulse in a parameter that is too brief to be noticed.
+
+    Extinctions are located to the accuracy of the trajectory, and stiff webs switch to an
+    implicit solver by themselves. docs/methods.md has the details.
+    """
+    setup, accuracy = Setup.of(model), tolerance(rtol)
+    end, reported = _schedule(model, until, times)
+    runs = setup.runs(end)
+    if max_step is not None:
+        runs.longest = np.minimum(runs.longest, positive("max_step", max_step))
+    with tracking("Simulating", progress) as update:
+        record = integrate(
+            setup.batch, runs, end, accuracy, times=reported, report=lambda t: update(t / end)
+        )
+    status, lost_at = Status(runs.status[0]), runs.died[0]
+    causes = np.where(setup.starved(runs)[0], "starved", "threshold")
+    variables = {
+        "time": (("time",), reported),
+        "species": (("species",), model.species),
+        "biomass": (("time", "species"), record.samples[0]),
+        "final": (("species",), runs.state[0]),
+        "lost_at": (("species",), lost_at),
+        "cause": (("species",), np.where(np.isnan(lost_at), "", causes)),
+        "status": ((), status.label),
+        "reason": ((), status.reason),
+        "end_time": ((), runs.time[0]),
+        "steps": ((), int(runs.steps[0])),
+        "stiff": ((), runs.implicit[0]),
+    }
+    return Run(variables, model, {"until": end, "rtol": rtol, "max_step": max_step})
+
+
+def _schedule(model: Model, until: float | None, times: Any) -> tuple[float, Floats]:
+    size = len(model.species)
+    if not isinstance(times, Sequence | np.ndarray) and not hasattr(times, "__len__"):
+        end = 1000 * model.time_scale if until is None else number("until", until, 0)
+        enough = int(np.clip(2 * end / model.time_scale, 1000, max(1000, 60_000 // size))) + 1
+        count = enough if times is None else whole("The number of times", times, 2)
+        require_memory(8 * count * (size + 1), f"{count:,} times", "Ask for fewer.")
+        return end, np.linspace(0, end, count if end else 1)
+    try:
+        given = np.array(times, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("times must be a list of numbers, or how many of them.") from None
+    if given.ndim != 1 or not len(given) or not np.isfinite(given).all() or given[0] < 0:
+        raise InputError("times must be a list of finite numbers from 0 up.")
+    if (np.diff(given) <= 0).any():
+        raise InputError("times must increase.")
+    end = float(given[-1]) if until is None else number("until", until, 0)
+    if given[-1] > end:
+        raise InputError(f"times go on to {given[-1]:g}, past until = {end:g}.")
+    require_memory(8 * len(given) * size, f"{len(given):,} times", "Ask for fewer.")
+    return end, given

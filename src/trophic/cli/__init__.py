@@ -1,0 +1,72 @@
+"""The command line: a thin layer over the public API, with one module for each command."""
+
+import contextlib
+import importlib.util
+import logging
+import os
+import sys
+
+import typer
+
+from trophic._version import __version__
+from trophic.cli.groups import with_groups
+from trophic.errors import InputError
+
+COMMANDS = (
+    "simulate",
+    "classify",
+    "sweep",
+    "stability",
+    "branch",
+    "spectrum",
+    "basins",
+    "strengths",
+    "ensemble",
+    "losses",
+    "remove",
+    "describe",
+    "flux",
+    "convert",
+    "show",
+    "reproduce",
+    "explore",
+)
+
+
+def application() -> typer.Typer:
+    """The commands, each the function `command` of its module."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+    @app.callback(invoke_without_command=True)
+    def _(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+        """Food-web dynamics: who persists, whether the web rests, cycles or is chaotic, and why."""
+        if version:
+            print(f"trophic {__version__}")
+            raise typer.Exit
+
+    for name in COMMANDS:
+        if importlib.util.find_spec(f"{__name__}.{name}"):
+            app.command(name)(with_groups(importlib.import_module(f"{__name__}.{name}").command))
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line. Bad input exits with 2, and a file that cannot be written with 1."""
+    os.environ["MPLBACKEND"] = "agg"
+    for stream in (sys.stdout, sys.stderr):
+        # A species' name must not crash a console that cannot show it.
+        with contextlib.suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    log = logging.getLogger("trophic")
+    log.setLevel(logging.INFO)
+    log.handlers = [logging.StreamHandler(sys.stderr)]
+    try:
+        application()(arguments, prog_name="trophic")
+    except (InputError, OSError, MemoryError) as error:
+        print(f"Error: {error or 'out of memory'}", file=sys.stderr)
+        raise SystemExit(2 if isinstance(error, InputError) else 1) from None

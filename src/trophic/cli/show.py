@@ -1,0 +1,19 @@
+"""trophic show"""
+
+from typing import Annotated
+
+import typer
+
+from trophic.cli.source import Source
+
+
+def command(
+    source: Source,
+    latex: Annotated[bool, typer.Option("--latex", help="Print the equations as LaTeX.")] = False,
+    toml: Annotated[bool, typer.Option("--toml", help="Print the model file, to edit.")] = False,
+) -> None:
+    """Print a model's equations and parameters, or its model file."""
+    from trophic.io.model_file import to_toml
+
+    model = source.model()
+    print(to_toml(model) if toml else model.equations(latex=True) if latex else model)

@@ -1,0 +1,211 @@
+"""Many runs of one system, each with its own inputs and perhaps its own graph."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trophic.algebra.expr import NODES, SCALAR
+from trophic.algebra.system import MEMORY, Floats, Graph, Indices, Inputs, System
+from trophic.engine.codegen.looped import Looped
+from trophic.engine.codegen.plan import Plan
+from trophic.engine.codegen.target import target
+from trophic.engine.codegen.unrolled import Unrolled
+from trophic.engine.kernel import Kernel
+from trophic.engine.program import Program, prepare
+
+# Every layout gives the same bits, so these limits bear on speed alone.
+_UNROLL_NODES, _UNROLL_PAIRS = 12, 40
+_LANE_PAIRS = 6_000  # Past this, a set of coefficients per lane no longer fits the cache.
+_MERGED_PAIRS = 3  # Lanes pay while merging the graphs multiplies their pairs by less than this.
+_COSTS = {"pow": 40, "exp": 20, "log": 20, "tanh": 25, "sin": 40, "cos": 40, "ratio": 6, "div": 6}
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Runs that share a graph. Inputs with one row stand for all of them."""
+
+    graph: Graph
+    inputs: Inputs
+    runs: int = 1
+
+    @property
+    def distinct(self) -> int:
+        """The number of different sets of inputs."""
+        return max((len(values) for values in self.inputs.values()), default=1)
+
+
+class Batch:
+    """The runs of all parts, in order. Their graphs must have equal numbers of nodes.
+
+    Methods take `runs`, the numbers of the runs that the rows of their arguments belong to. By
+    default these are all the runs in order; in a batch of one, any number of rows may be given.
+    """
+
+    def __init__(self, system: System, parts: Sequence[Part]) -> None:
+        self.system, self.parts = system, tuple(parts)
+        self.size = parts[0].graph.size
+        assert len({(part.graph.size, part.graph.nodes) for part in parts}) == 1
+        distinct = [part.distinct for part in parts]
+        firsts = np.cumsum([0, *distinct])
+        self._sources = np.concatenate(
+            [firsts[k] + np.arange(part.runs) % distinct[k] for k, part in enumerate(parts)]
+        ).astype(np.int64)
+        self._owners = np.repeat(np.arange(len(parts)), distinct)
+        self._values: dict[Program, list[list[Floats]]] = {}
+        self._kernels: dict[tuple[bool, int], Kernel] = {}
+
+    def __len__(self) -> int:
+        return len(self._sources)
+
+    def sources(self, runs: ArrayLike | None, rows: int) -> Indices:
+        """For each row, which of the distinct sets of inputs it has."""
+        chosen = self._sources if runs is None else self._sources[np.asarray(runs)]
+        return np.array(np.broadcast_to(chosen, rows))
+
+    def alone(self, source: int) -> Batch:
+        """A batch of one distinct run."""
+        if len(self._owners) == 1:
+            return self
+        part = self.parts[self._owners[source]]
+        row = source - int(np.searchsorted(self._owners, self._owners[source]))
+        inputs = {name: values[[row % len(values)]] for name, values in part.inputs.items()}
+        return Batch(self.system, [Part(part.graph, inputs)])
+
+    def floor_and_memory(self, tangent: bool = False) -> tuple[Floats, Floats]:
+        """The floor and the first memory of each distinct run."""
+        stacked = np.empty((2, len(self._owners), self.size))
+        offset = 0
+        for part, values in zip(self.parts, self._evaluated(tangent), strict=True):
+            for k in (0, 1):
+                stacked[k, offset : offset + part.distinct] = values[k - 2][:, : self.size]
+            offset += part.distinct
+        return stacked[0], stacked[1]
+
+    def rates(
+        self,
+        state: ArrayLike,
+        time: ArrayLike = 0.0,
+        *,
+        runs: ArrayLike | None = None,
+        memory: Floats | None = None,
+    ) -> Floats:
+        """The derivative at each row of `state`."""
+        return self._evaluate(np.atleast_2d(state), time, runs, memory, None)
+
+    def jacobian(
+        self,
+        state: ArrayLike,
+        time: ArrayLike = 0.0,
+        *,
+        runs: ArrayLike | None = None,
+        memory: Floats | None = None,
+        columns: Indices | None = None,
+    ) -> Floats:
+        """The exact Jacobian at each row: [row, i, j] is the change of rate i with state j."""
+        directions = np.eye(self.size)[slice(None) if columns is None else columns]
+        rows = np.atleast_2d(state)
+        flat = self._evaluate(rows, time, runs, memory, directions)
+        return flat.reshape(len(rows), len(directions), self.size).swapaxes(1, 2)
+
+    def kernel(self, tangent: bool, jobs: int) -> Kernel:
+        """The compiled code that suits this many jobs."""
+        lanes = self._lanes(tangent, jobs)
+        if (tangent, lanes) not in self._kernels:
+            graphs = [part.graph for part in self.parts]
+            program = prepare(self.system, tangent)
+            plan: Plan = (
+                Unrolled(program, graphs[0], lanes)
+                if self._unrolled
+                else Looped(program, graphs, lanes)
+            )
+            evaluated = zip(self.parts, self._evaluated(tangent), strict=True)
+            parts = [(part.graph, values[:-2], part.distinct) for part, values in evaluated]
+            self._kernels[tangent, lanes] = Kernel(plan, self.size, parts)
+        return self._kernels[tangent, lanes]
+
+    def source(self) -> str:
+        """The generated code of the derivative, as LLVM IR."""
+        return self.kernel(False, len(self)).plan.source()
+
+    def work(self, tangent: bool) -> Floats:
+        """For each distinct run, a rough count of the operations in one derivative."""
+        per_node, per_pair = _costs(prepare(self.system, tangent))
+        each = [
+            per_node * part.graph.nodes
+            + sum(cost * len(part.graph.relations[name][0]) for name, cost in per_pair.items())
+            for part in self.parts
+        ]
+        return np.array(each, dtype=float)[self._owners]
+
+    @functools.cached_property
+    def merges_well(self) -> bool:
+        """Whether the graphs are alike enough to run side by side in lanes."""
+        graphs = [part.graph for part in self.parts]
+        if len(graphs) == 1:
+            return True
+        merged = 0
+        for name in graphs[0].relations:
+            first, second = np.concatenate([graph.relations[name] for graph in graphs], axis=1)
+            merged += len(np.unique(first * graphs[0].nodes + second))
+        return merged <= _MERGED_PAIRS * np.mean([graph.pairs for graph in graphs])
+
+    @property
+    def _unrolled(self) -> bool:
+        graph = self.parts[0].graph
+        small = graph.nodes <= _UNROLL_NODES and graph.pairs <= _UNROLL_PAIRS
+        return small and all(part.graph is graph for part in self.parts)
+
+    def _lanes(self, tangent: bool, jobs: int) -> int:
+        if jobs < 4 or (self.parts[0].graph.pairs > _LANE_PAIRS and jobs < self.size):
+            return 1
+        # A small derivative is one chain of dependent operations; more lanes overlap several.
+        return target().vector * (4 if self._unrolled and jobs >= 24 else 1)
+
+    def _evaluated(self, tangent: bool) -> list[list[Floats]]:
+        program = prepare(self.system, tangent)
+        if program not in self._values:
+            self._values[program] = [program.evaluator(p.graph, p.inputs) for p in self.parts]
+        return self._values[program]
+
+    def _evaluate(
+        self,
+        state: Floats,
+        time: ArrayLike,
+        runs: ArrayLike | None,
+        memory: Floats | None,
+        directions: Floats | None,
+    ) -> Floats:
+        tangent, count = directions is not None, 1 if directions is None else len(directions)
+        sources = self.sources(runs, len(state))
+        kernel = self.kernel(tangent, len(state) * count)
+        blocks = kernel.plan.program.blocks
+        packed = np.zeros((len(state), count, len(blocks), kernel.stride))
+        packed[:, :, 0, : self.size] = state[:, None]
+        if tangent:
+            packed[:, :, 1, : self.size] = directions
+        if MEMORY in blocks:
+            held = self.floor_and_memory(tangent)[1][sources] if memory is None else memory
+            packed[:, :, -1, : self.size] = held[:, None]
+        times = np.repeat(np.broadcast_to(np.asarray(time, dtype=float), len(state)), count)
+        flat = packed.reshape(len(times), kernel.rows)
+        kernel.evaluate(np.repeat(sources, count), times, flat)
+        return packed[:, :, int(tangent), : self.size].reshape(len(times), self.size)
+
+
+@functools.lru_cache(maxsize=256)
+def _costs(program: Program) -> tuple[float, dict[str, float]]:
+    per_node, per_pair = 0.0, dict[str, float]()
+    for node in program.parts:
+        cost = _COSTS.get(node.op, 1) if node.args else 0
+        if node.op in ("matvec", "reduce"):
+            per_pair[node.data[-2]] = per_pair.get(node.data[-2], 0) + 3
+        elif node.on == NODES:
+            per_node += cost / 2
+        elif node.on != SCALAR:
+            per_pair[node.on] = per_pair.get(node.on, 0) + cost
+    return per_node + 10, per_pair

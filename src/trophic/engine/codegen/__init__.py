@@ -1,0 +1,1 @@
+"""Writes the kernels as LLVM IR, and compiles and caches them."""

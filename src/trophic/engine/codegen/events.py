@@ -1,0 +1,155 @@
+"""What happens within one lane's step: floors are crossed, samples fall due, rows turn."""
+
+from collections.abc import Callable, Sequence
+
+from trophic.engine.codegen.code import Value, Variable
+from trophic.engine.codegen.frame import DEGREE, Frame
+from trophic.engine.codegen.operations import polynomial
+from trophic.engine.codegen.stepper import END
+
+_NO_CROSSING = 2.0
+
+
+class Events:
+    """Writes the code for the lane whose number is `which`."""
+
+    def __init__(self, frame: Frame, which: Value) -> None:
+        self.frame, self.code, self.which = frame, frame.code, which
+        self.lane, self.jobs, self.sizes = frame.lane, frame.jobs, frame.sizes
+        self.job = frame.lane.job[which]
+
+    def observe(self) -> Value:
+        """Record an accepted step's events. True if a crossing has cut the step short."""
+        code, lane, sizes = self.code, self.lane, self.sizes
+        fraction, culprit = self._first_crossing()
+        cut = fraction < _NO_CROSSING
+        with code.when(cut):
+            for row in code.range(0, sizes.moving):
+                lane.ahead[self._at(row)] = polynomial(fraction, self._curve(row))
+            lane.ahead[self._at(culprit)] = lane.floor[self._at(culprit)]
+            lane.end_time[self.which] = self._time_at(fraction).at_most(lane.end_time[self.which])
+            for row in code.range(sizes.moving, sizes.rows):
+                self.frame.slope(END)[self._at(row)] = lane.y[self._at(row)]
+        self._sample()
+        with code.when(sizes.turns > 0):
+            for row in code.range(0, sizes.size):
+                self._turn(row, fraction)
+        return cut
+
+    def reap(self) -> None:
+        """Set to 0 the rows that are at their floor, and then those that this dooms."""
+        code, frame, lane, sizes = self.code, self.frame, self.lane, self.sizes
+        with code.when(sizes.rows > sizes.moving):
+            frame.call(sizes.rates, lane.time, lane.y, lane.trial)
+            for row in code.range(sizes.moving, sizes.rows):
+                lane.y[self._at(row)] = lane.trial[self._at(row)]
+        # The margin takes in rows that cross at the same instant as the one that was located.
+        self._kill(lambda at: lane.y[at] <= lane.floor[at] * (1 + 1e-9), doomed=0)
+        with code.when(sizes.doomed.differs(0)), code.loop() as leave_if:
+            frame.call(sizes.doomed, lane.time, lane.y, lane.trial)
+            leave_if(self._kill(lambda at: lane.trial[at] > 0, doomed=1).equals(0))
+
+    def next_due(self) -> Value:
+        """The time of the job's next sample. The list of times ends with infinity."""
+        return self.jobs.sample_times[self.jobs.sampled[self.job]]
+
+    def _kill(self, dies: Callable[[Value], Value], doomed: int) -> Value:
+        code, lane, sizes = self.code, self.lane, self.sizes
+        count = Variable(code.integer(0))
+        for row in code.range(0, sizes.size):
+            at = self._at(row)
+            with code.when(lane.y[at].differs(0) & (lane.floor[at] > 0) & dies(at)):
+                lane.y[at] = 0.0
+                with code.when(sizes.moving > sizes.stride):
+                    lane.y[self._at(row + sizes.stride)] = 0.0
+                self.jobs.died[self.job * sizes.size + row] = lane.time[self.which]
+                self.jobs.doomed[self.job * sizes.size + row] = doomed
+                count.value += 1
+        return count.value
+
+    def _first_crossing(self) -> tuple[Value, Value]:
+        code, lane = self.code, self.lane
+        earliest, culprit = Variable(code.real(_NO_CROSSING)), Variable(code.integer(0))
+        for row in code.range(0, self.sizes.size):
+            at = self._at(row)
+            before, after, floor = lane.y[at], lane.ahead[at], lane.floor[at]
+            with code.when((floor > 0) & (before > 0) & (before.at_most(after) < 2 * floor)):
+                curve, (first, last) = self._curve(row), self._slopes(row)
+                stop, lowest = Variable(code.real(1)), Variable(after)
+                with code.when((first < 0) & (last > 0)):  # It may dip below and come back.
+                    stop.value = self._root(_derivative(curve), code.real(1), last, 1e-7)
+                    lowest.value = polynomial(stop.value, curve)
+                with code.when(lowest.value < floor):
+                    gap = [curve[0] - floor, *curve[1:]]
+                    fraction = self._root(gap, stop.value, lowest.value - floor, 1e-14)
+                    culprit.value = (fraction < earliest.value).choose(row, culprit.value)
+                    earliest.value = fraction.at_most(earliest.value)
+        return earliest.value, culprit.value
+
+    def _sample(self) -> None:
+        code, lane, jobs, sizes = self.code, self.lane, self.jobs, self.sizes
+        with code.loop() as leave_if:
+            lane.due[self.which] = due = self.next_due()
+            leave_if(due > lane.end_time[self.which])
+            taken = jobs.sampled[self.job]
+            fraction = (due - lane.time[self.which]) / lane.length[self.which]
+            at_end = due.equals(lane.end_time[self.which])
+            out = jobs.samples + (self.job * sizes.samples + taken) * sizes.size
+            for row in code.range(0, sizes.size):
+                inside = polynomial(fraction, self._curve(row))
+                out[row] = at_end.choose(lane.ahead[self._at(row)], inside)
+            jobs.sampled[self.job] = taken + 1
+
+    def _turn(self, row: Value, cut_at: Value) -> None:
+        code, jobs, turns = self.code, self.jobs, self.sizes.turns
+        first, last = self._slopes(row)
+        with code.when(first.differs(0) & (first * last <= 0)):
+            curve = self._curve(row)
+            fraction = self._root(_derivative(curve), code.real(1), last, 1e-5)
+            with code.when(fraction <= cut_at):
+                value, is_minimum = polynomial(fraction, curve), first < 0
+                series = (self.job * self.sizes.size + row) * 2 + is_minimum.bits()
+                record, count = jobs.extremes[series], jobs.turn_count[series]
+                jobs.extremes[series] = is_minimum.choose(
+                    value.at_most(record), value.at_least(record)
+                )
+                slot = series * turns + (count & (turns - 1))  # `turns` is a power of two.
+                jobs.turn_times[slot], jobs.turn_values[slot] = self._time_at(fraction), value
+                jobs.turn_count[series] = count + 1
+
+    def _root(self, curve: Sequence[Value], stop: Value, at_stop: Value, enough: float) -> Value:
+        """Where a polynomial changes sign between 0 and `stop`: Newton, kept within a bracket."""
+        code, slope = self.code, _derivative(curve)
+        low, high = Variable(code.real(0)), Variable(stop)
+        guess = Variable((stop * curve[0] / (curve[0] - at_stop)).at_least(0).at_most(stop))
+        tries = Variable(code.integer(0))
+        with code.loop() as leave_if:
+            x = guess.value
+            value = polynomial(x, curve)
+            before = (value > 0).bits().equals((curve[0] > 0).bits())
+            low.value, high.value = before.choose(x, low.value), before.choose(high.value, x)
+            newton = x - value / polynomial(x, slope)
+            inside = (newton >= low.value) & (newton <= high.value)
+            guess.value = inside.choose(newton, (low.value + high.value) * 0.5)
+            tries.value += 1
+            leave_if((abs(guess.value - x) < enough) | (tries.value > 60))
+        return guess.value
+
+    def _slopes(self, row: Value) -> tuple[Value, Value]:
+        """A row's derivative by the fraction of the step, at its start and at its end."""
+        length = self.lane.length[self.which]
+        first, last = (self.frame.slope(stage)[self._at(row)] * length for stage in (0, END))
+        return first, last
+
+    def _curve(self, row: Value) -> list[Value]:
+        return [self.frame.power(k)[self._at(row)] for k in range(DEGREE + 1)]
+
+    def _time_at(self, fraction: Value) -> Value:
+        return fraction.fma(self.lane.length[self.which], self.lane.time[self.which])
+
+    def _at(self, row: Value) -> Value:
+        return row * self.frame.lanes + self.which
+
+
+def _derivative(curve: Sequence[Value]) -> list[Value]:
+    return [coefficient * k for k, coefficient in enumerate(curve)][1:]

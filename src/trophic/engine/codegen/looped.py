@@ -1,0 +1,230 @@
+"""Code that loops over tables of nodes and pairs, and so serves any graph.
+
+The work alternates between one pass over the nodes and the sums that this pass makes possible.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from trophic.algebra.evaluate import IDENTITY
+from trophic.algebra.expr import NODES, SCALAR, Expr, walk
+from trophic.algebra.system import Floats, Graph
+from trophic.engine.codegen.code import Array, Code, Value, Variable
+from trophic.engine.codegen.operations import OPERATIONS
+from trophic.engine.codegen.plan import Plan
+from trophic.engine.codegen.slices import HEIGHT, Slices
+from trophic.engine.program import Program
+
+Side = tuple[str, int]
+_PAIR_SUMS = ("matvec", "reduce")
+_SUMS = (*_PAIR_SUMS, "total")
+# `integers` opens with the nodes and the stride, and then has these entries for each side.
+_HEADER = ("slices", "rows", "ends", "partners", "coefficients")
+
+
+class Looped(Plan):
+    """The graphs, merged, are data.
+
+    Coefficients are stored as the scalars, then a block for each value per node, then for each
+    side of a relation its values per pair, interleaved by slot.
+    """
+
+    def __init__(self, program: Program, graphs: Sequence[Graph], lanes: int) -> None:
+        super().__init__(program, lanes, graphs[0].nodes)
+        self.key = ("looped", program.key, lanes)
+        self.scalars, self.per_node, self.per_pair, self.buffers = _inventory(program)
+        self.scratch = len(self.buffers) * self.stride
+        self._slices = {side: Slices(graphs, *side) for side in self.per_pair}
+        header, tables = [graphs[0].nodes, self.stride], []
+        integers = 2 + len(_HEADER) * len(self._slices)
+        self._count = self.padded(len(self.scalars)) + len(self.per_node) * self.stride
+        for side, slices in self._slices.items():
+            header.append(len(slices.rows))
+            for table in (slices.rows.ravel(), slices.ends, slices.partners * lanes):
+                header.append(integers)
+                tables.append(table)
+                integers += len(table)
+            header.append(self._count)
+            self._count += len(slices.partners) * len(self.per_pair[side])
+        self.integers = np.concatenate([header, *tables]).astype(np.int32)
+
+    def pack(self, graph: Graph, values: Sequence[Floats], runs: int) -> Floats:
+        value = dict(zip(self.program.fixed, values, strict=True))
+        packed = np.zeros((runs, self._count))
+        for k, leaf in enumerate(self.scalars):
+            packed[:, k : k + 1] = value[leaf]
+        offset = self.padded(len(self.scalars))
+        for leaf in self.per_node:
+            packed[:, offset : offset + graph.nodes] = value[leaf]
+            offset += self.stride
+        for side, slices in self._slices.items():
+            block = slices.arrange(graph, [value[leaf] for leaf in self.per_pair[side]], runs)
+            packed[:, offset : offset + block.shape[1]] = block
+            offset += block.shape[1]
+        return packed
+
+    def write(self, code: Code, arrays: dict[str, Array], roots: Sequence[Expr]) -> None:
+        _Writer(self, code, arrays, roots).write()
+
+
+@functools.lru_cache(maxsize=256)
+def _inventory(
+    program: Program,
+) -> tuple[list[Expr], list[Expr], dict[Side, list[Expr]], list[Expr]]:
+    """The fixed scalars, values per node and values per pair, and what is kept between passes."""
+    per_pair: dict[Side, dict[Expr, None]] = {}
+    for node in program.parts:
+        if node.op in _PAIR_SUMS:
+            leaves = per_pair.setdefault(node.data[-2:], {})
+            leaves.update(dict.fromkeys(_pair_leaves(node)))
+    phase = _phases(program.parts)
+    kept = [root for roots in program.functions.values() for root in roots]
+    for node in program.parts:
+        kept += [arg for arg in node.args if node.op == "end" or phase[arg] < phase[node]]
+        kept += [node] * (node.op in _PAIR_SUMS)
+    return (
+        [leaf for leaf in program.fixed if leaf.on == SCALAR],
+        [leaf for leaf in program.fixed if leaf.on == NODES],
+        {side: list(leaves) for side, leaves in per_pair.items()},
+        [node for node in dict.fromkeys(kept) if node.on == NODES and node.args],
+    )
+
+
+def _pair_leaves(node: Expr) -> list[Expr]:
+    """The values per pair that a sum reads, not counting those of the sums inside it."""
+    found, seen, stack = [], set(), list(node.args)
+    while stack:
+        part = stack.pop()
+        if part.on not in (SCALAR, NODES) and part not in seen:
+            seen.add(part)
+            stack += part.args
+            found += [part] * (not part.args)
+    return found
+
+
+def _phases(parts: Sequence[Expr]) -> dict[Expr, int]:
+    """For each part, the number of sums in a row that it waits for."""
+    phase: dict[Expr, int] = {}
+    for node in parts:
+        phase[node] = max((phase[arg] for arg in node.args), default=0) + (node.op in _SUMS)
+    return phase
+
+
+class _Writer:
+    """Writes one function."""
+
+    def __init__(self, plan: Looped, code: Code, arrays: dict[str, Array], roots: Sequence[Expr]):
+        self.plan, self.code, self.arrays, self.roots = plan, code, arrays, roots
+        self.block = arrays["integers"][1] * plan.lanes
+        self.scalars: dict[Expr, Value] = {}
+
+    def write(self) -> None:
+        parts = walk(self.roots)
+        phase = _phases(parts)
+        last = max(phase.values())
+        for now in range(last + 1):
+            due = [node for node in parts if phase[node] == now]
+            sums = [node for node in due if node.op in _PAIR_SUMS]
+            for side in dict.fromkeys(node.data[-2:] for node in sums):
+                self.sum_pairs(side, [node for node in sums if node.data[-2:] == side])
+            for node in due:
+                if node.on == SCALAR:
+                    self.scalars[node] = self.scalar(node)
+            fresh = [node for node in due if node.on == NODES and node.op in OPERATIONS]
+            self.pass_over_nodes(fresh, self.roots if now == last else ())
+
+    def array(self, node: Expr) -> Array:
+        """Where a value per node is stored."""
+        plan = self.plan
+        if node.op == "state":
+            return self.arrays["state"] + self.block * plan.program.blocks.index(node)
+        if node.args:
+            return self.arrays["scratch"] + self.block * plan.buffers.index(node)
+        first = self.arrays["coefficients"] + plan.padded(len(plan.scalars)) * plan.lanes
+        return first + self.block * plan.per_node.index(node)
+
+    def scalar(self, node: Expr) -> Value:
+        code, lanes = self.code, self.plan.lanes
+        match node.op:
+            case "const":
+                return code.real(node.data, lanes)
+            case "time":
+                return self.arrays["time"].load(0, lanes)
+            case "coefficient":
+                return self.arrays["coefficients"].load(
+                    self.plan.scalars.index(node) * lanes, lanes
+                )
+            case "total":
+                total, terms = Variable(code.real(0, lanes)), self.array(node.args[0])
+                for row in code.range(0, self.arrays["integers"][0]):
+                    total.value += terms.load(row * lanes, lanes)
+                return total.value
+        return OPERATIONS[node.op](*(self.scalars[arg] for arg in node.args))
+
+    def pass_over_nodes(self, fresh: list[Expr], outputs: Sequence[Expr]) -> None:
+        width = self.plan.width
+        for place in self.code.range(0, self.block, width):
+            values: dict[Expr, Value] = {}
+
+            def read(node: Expr, place: Value = place, values: dict[Expr, Value] = values) -> Value:
+                if node.on == SCALAR:
+                    return self.scalars[node].spread(width)
+                return values[node] if node in values else self.array(node).load(place, width)
+
+            for node in fresh:
+                values[node] = OPERATIONS[node.op](*map(read, node.args))
+                if node in self.plan.buffers:
+                    self.array(node)[place] = values[node]
+            for k, root in enumerate(outputs):
+                self.arrays["out"][self.block * k + place] = read(root)
+
+    def sum_pairs(self, side: Side, sums: list[Expr]) -> None:
+        code, lanes, integers = self.code, self.plan.lanes, self.arrays["integers"]
+        entry = 2 + len(_HEADER) * list(self.plan.per_pair).index(side)
+        slices, rows, ends, partners, first = (integers[entry + k] for k in range(len(_HEADER)))
+        leaves = self.plan.per_pair[side]
+        begin = Variable(code.integer(0))
+        for index in code.range(0, slices):
+            own = [integers[rows + index * HEIGHT + k] * lanes for k in range(HEIGHT)]
+            starts = [IDENTITY["add" if node.op == "matvec" else node.data[0]] for node in sums]
+            totals = [[Variable(code.real(start, lanes)) for start in starts] for _ in own]
+            stop = integers[ends + index]
+            for base in code.range(begin.value, stop, HEIGHT):
+                for k in range(HEIGHT):
+                    slot = base + k
+                    places = {side[1]: own[k], 1 - side[1]: integers[partners + slot]}
+                    fixed = self.arrays["coefficients"] + (first + slot * len(leaves)) * lanes
+                    read = self.pair_reader(places, fixed, leaves)
+                    for node, total in zip(sums, totals[k], strict=True):
+                        total.value = self.add_term(node, total.value, read, places[1 - side[1]])
+            begin.value = stop
+            for place, row_totals in zip(own, totals, strict=True):
+                for node, total in zip(sums, row_totals, strict=True):
+                    self.array(node)[place] = total.value
+
+    def pair_reader(
+        self, places: dict[int, Value], fixed: Array, leaves: list[Expr]
+    ) -> Callable[[Expr], Value]:
+        lanes = self.plan.lanes
+
+        @functools.cache
+        def read(node: Expr) -> Value:
+            if node.on == SCALAR:
+                return self.scalars[node]
+            if node.op == "end":
+                return self.array(node.args[0]).load(places[node.data], lanes)
+            if not node.args:
+                return fixed.load(leaves.index(node) * lanes, lanes)
+            return OPERATIONS[node.op](*map(read, node.args))
+
+        return read
+
+    def add_term(
+        self, node: Expr, total: Value, read: Callable[[Expr], Value], partner: Value
+    ) -> Value:
+        weight, value = node.args
+        if node.op == "matvec":
+            return read(weight).fma(self.array(value).load(partner, self.plan.lanes), total)
+        return read(weight).differs(0).choose(OPERATIONS[node.data[0]](total, read(value)), total)

@@ -1,0 +1,92 @@
+"""The element-wise operations in kernel code.
+
+The C library's exp, log and pow take one number at a time, so they are written out here to work
+on whole vectors. They are accurate to a few units in the last place.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+
+from trophic.engine.codegen.code import Value, Variable
+
+_LN2_HIGH = float.fromhex("0x1.62e42feep-1")  # Its trailing zeros make k * _LN2_HIGH exact.
+_LN2_LOW = 1.9082149292705877e-10
+_ROUNDER = 1.5 * 2**52  # Adding it rounds to a whole number, which lands in the low bits.
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ONE_BITS, _FRACTION_BITS = 1023 << 52, (1 << 52) - 1
+
+
+def polynomial(x: Value, coefficients: Sequence[Value | float]) -> Value:
+    """The sum of coefficients[k] * x**k, by Estrin's scheme for its short dependency chain."""
+    terms = [x.like(coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = [terms[k : k + 2] for k in range(0, len(terms), 2)]
+        terms = [pair[1].fma(x, pair[0]) if len(pair) == 2 else pair[0] for pair in pairs]
+        x = x * x
+    return terms[0]
+
+
+def exp(x: Value) -> Value:
+    """2**k * exp(r) with |r| <= ln(2) / 2. Results too small to be normal numbers are 0."""
+    shifted = x.fma(1 / math.log(2), _ROUNDER)
+    k = shifted - _ROUNDER
+    r = k.fma(-_LN2_LOW, k.fma(-_LN2_HIGH, x))
+    series = polynomial(r, [1 / math.factorial(n) for n in range(1, 14)]).fma(r, 1)
+    scale = ((shifted.reinterpreted() << 52) + _ONE_BITS).reinterpreted()
+    return (x < -708).choose(0, (x > 709).choose(math.inf, series * scale))
+
+
+def log(x: Value) -> Value:
+    """k ln(2) + 2 artanh((m - 1) / (m + 1)), where x = 2**k * m and m is within sqrt(2) of 1."""
+    bits = x.reinterpreted() + (_ONE_BITS - _SQRT_HALF_BITS)
+    m = ((bits & _FRACTION_BITS) + _SQRT_HALF_BITS).reinterpreted()
+    k = ((bits >> 52) + x.like(_ROUNDER).reinterpreted()).reinterpreted() - (_ROUNDER + 1023)
+    s = (m - 1) / (m + 1)
+    series = s * polynomial(s * s, [2 / (2 * n + 1) for n in range(11)])
+    regular = k.fma(_LN2_HIGH, k.fma(_LN2_LOW, series))
+    irregular = x.equals(0).choose(-math.inf, (x > 0).choose(x, math.nan))
+    return ((x > 0) & (x < math.inf)).choose(regular, irregular)
+
+
+def power(base: Value, exponent: Value) -> Value:
+    """base**exponent. Where that is undefined at or below 0 it is 0, as for a `ratio`."""
+    simple = exponent.equals(2) | exponent.equals(1) | exponent.equals(0)
+    result = Variable(exponent.equals(2).choose(base * base, exponent.equals(1).choose(base, 1)))
+    with base.code.when((~simple).any()):
+        size = exp(exponent * log(abs(base)))
+        parity = exponent - 2 * (exponent * 0.5).intrinsic("floor")
+        below_zero = parity.equals(0).choose(size, parity.equals(1).choose(-size, 0))
+        general = base.equals(0).choose(0, (base < 0).choose(below_zero, size))
+        result.value = simple.choose(result.value, general)
+    return result.value
+
+
+def tanh(x: Value) -> Value:
+    """From exp, but from its series near 0, where that would cancel."""
+    series = x * polynomial(x * x, [1, -1 / 3, 2 / 15, -17 / 315, 62 / 2835, -1382 / 155925])
+    return (abs(x) < 0.06).choose(series, 1 - 2 / (exp(2 * x) + 1))
+
+
+OPERATIONS: dict[str, Callable[..., Value]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+    "abs": abs,
+    "pow": power,
+    "exp": exp,
+    "log": log,
+    "tanh": tanh,
+    "sqrt": lambda x: x.intrinsic("sqrt"),
+    "sin": lambda x: x.intrinsic("sin"),
+    "cos": lambda x: x.intrinsic("cos"),
+    "floor": lambda x: x.intrinsic("floor"),
+    "min": Value.at_most,
+    "max": Value.at_least,
+    "fma": Value.fma,
+    "ratio": lambda a, b: b.differs(0).choose(a / b, 0),
+    "gate": lambda condition, a: condition.differs(0).choose(a, 0),
+    "where": lambda condition, a, b: (condition > 0).choose(a, b),
+}

@@ -1,0 +1,63 @@
+"""What the two ways of compiling a program have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from llvmlite import ir
+
+from trophic.algebra.expr import Expr
+from trophic.algebra.system import Floats, Graph
+from trophic.engine.codegen.code import SHORT, Array, Code
+from trophic.engine.codegen.target import target
+from trophic.engine.program import Program
+
+ARGUMENTS = ("time", "state", "out", "coefficients", "integers", "scratch")
+"""The arrays that each function of a model takes. All but `integers` are laid out [row, lane]."""
+
+
+def vector_width(lanes: int) -> int:
+    """Vectors run across the lanes or, if there is only one, across the rows."""
+    return lanes if lanes > 1 else target().vector
+
+
+class Plan(ABC):
+    """How a program's data lie in memory, and the code that works on them.
+
+    Attributes:
+        stride: The rows of one block of the state.
+        integers: The graph, as far as the code reads it at run time.
+        scratch: The rows of working memory that the code needs, initially 0.
+        key: Equal for plans that write the same code.
+    """
+
+    key: Hashable
+
+    def __init__(self, program: Program, lanes: int, rows: int) -> None:
+        self.program, self.lanes, self.width = program, lanes, vector_width(lanes)
+        self.stride = self.padded(rows)
+        self.integers = np.zeros(1, np.int32)
+        self.scratch = 0
+
+    def padded(self, rows: int) -> int:
+        """`rows`, rounded up to fill whole vectors."""
+        return rows + -rows % (self.width // self.lanes)
+
+    def source(self) -> str:
+        """The program's functions as LLVM IR."""
+        module = ir.Module()
+        for name, roots in self.program.functions.items():
+            code = Code(module, name, ARGUMENTS)
+            arrays = {n: Array(code, a) for n, a in zip(ARGUMENTS, code.arguments, strict=True)}
+            arrays["integers"].kind = SHORT
+            self.write(code, arrays, roots)
+            code.finish()
+        return str(module)
+
+    @abstractmethod
+    def pack(self, graph: Graph, values: Sequence[Floats], runs: int) -> Floats:
+        """The values of `program.fixed` on `graph`, as one row of coefficients per run."""
+
+    @abstractmethod
+    def write(self, code: Code, arrays: dict[str, Array], roots: Sequence[Expr]) -> None:
+        """Write the body of a function that stores each root as a block of `out`."""

@@ -1,0 +1,87 @@
+"""Spreads tasks over threads, and stops them promptly when the caller is interrupted."""
+
+import collections
+import contextlib
+import contextvars
+import os
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from trophic.errors import whole
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_stops: contextvars.ContextVar[tuple[threading.Event, ...]] = contextvars.ContextVar(
+    "stops", default=()
+)
+
+
+class Cancelled(Exception):
+    """The work was stopped because nobody waits for it any more."""
+
+
+def checkpoint() -> None:
+    """Long loops call this often. It raises `Cancelled` if the work is no longer wanted."""
+    if any(stop.is_set() for stop in _stops.get()):
+        raise Cancelled
+
+
+def stoppable(stop: threading.Event, work: Callable[[], R]) -> R:
+    """Do `work`, which ends with `Cancelled` soon after `stop` is set."""
+    token = _stops.set((*_stops.get(), stop))
+    try:
+        return work()
+    finally:
+        _stops.reset(token)
+
+
+def worker_count(workers: int | None) -> int:
+    """`workers`, checked; by default, the cores that this process may use."""
+    if workers is not None:
+        return whole("workers", workers, 1, 1024)
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def one_blas_thread(size: float = float("inf")) -> Iterator[None]:
+    """Make linear algebra round alike on any number of cores. Small matrices need no help."""
+    with threadpool_limits(1, "blas") if size > 32 else contextlib.nullcontext():
+        yield
+
+
+def spread(
+    work: Callable[[T], R], tasks: Iterable[T], workers: int | None
+) -> Generator[tuple[T, R], None, None]:
+    """Yield each task with its result as it ends. Only a few tasks are under way at a time."""
+    count = worker_count(workers)
+    if count == 1:
+        for task in tasks:
+            checkpoint()
+            yield task, work(task)
+        return
+    stop, waiting = threading.Event(), collections.deque(tasks)
+    running: dict[Future[R], T] = {}
+
+    def guarded(task: T) -> R:
+        return stoppable(stop, lambda: work(task))
+
+    with ThreadPoolExecutor(count) as pool:
+        try:
+            while waiting or running:
+                while waiting and len(running) < 2 * count:
+                    task = waiting.popleft()
+                    running[pool.submit(contextvars.copy_context().run, guarded, task)] = task
+                # Without a timeout, Windows would not deliver Ctrl-C.
+                done, _ = wait(running, timeout=0.2, return_when=FIRST_COMPLETED)
+                checkpoint()
+                for future in done:
+                    yield running.pop(future), future.result()
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)

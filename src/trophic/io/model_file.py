@@ -1,0 +1,112 @@
+"""Reads and writes model files, which are TOML."""
+
+import codecs
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from trophic._atomic import write
+from trophic.errors import InputError, quoted, suggestion
+from trophic.model.model import Model
+
+FORMAT = 1
+MAX_BYTES = 50_000_000
+_LIBRARY = Path(__file__).parents[1] / "model" / "library"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def built_in_models() -> list[str]:
+    """The names of the models that come with trophic."""
+    return sorted(path.stem for path in _LIBRARY.glob("*.toml"))
+
+
+def load(source: str | os.PathLike[str]) -> Model:
+    """Read a model file, or a built-in model by its name."""
+    path = _LIBRARY / f"{source}.toml" if source in built_in_models() else Path(source)
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
+        raise InputError(
+            f"{quoted(source, 200)} is neither a model file nor a built-in model. "
+            + suggestion(str(source), built_in_models())
+        )
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"The file is past the limit of {MAX_BYTES // 10**6} MB.")
+        return from_toml(_decoded(path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def save(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write a model file that `load` reads back as an equal model."""
+    write(path, to_toml(model))
+
+
+def from_toml(text: str) -> Model:
+    """The model in the text of a model file."""
+    try:
+        tables = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except ValueError as error:
+        raise InputError(f"This is not valid TOML: {error}.") from None
+    except RecursionError:
+        raise InputError("The tables are nested too deeply.") from None
+    version = tables.pop("format", None)
+    if version is None:
+        raise InputError(f"A model file starts with the line: format = {FORMAT}")
+    if type(version) is not int or version != FORMAT:
+        raise InputError(
+            f"This release reads format {FORMAT}, not {quoted(version)}. Upgrade trophic."
+        )
+    if "self" in tables:
+        raise InputError('The key "self" does not belong in a model file.')
+    return Model(**tables)
+
+
+def to_toml(model: Model) -> str:
+    """The text of a model's file, with one line for each parameter and process."""
+    tables: dict[str, Any] = {"format": FORMAT} | model.to_dict()
+    sections = [
+        _lines({k: v for k, v in tables.items() if k == "notes" or not isinstance(v, dict | list)})
+    ]
+    for key, table in tables.items():
+        if key == "species":
+            sections += [
+                f"[species.{_key(name)}]\n{_lines(entry)}" for name, entry in table.items()
+            ]
+        elif isinstance(table, dict):
+            sections.append(f"[{key}]\n{_lines(table)}")
+        elif isinstance(table, list) and key != "notes":
+            sections += [f"[[{key}]]\n{_lines(entry)}" for entry in table]
+    return "\n".join(sections)
+
+
+def _lines(table: dict[str, Any]) -> str:
+    # tomli_w would give each small table a section of its own, which is hard to read.
+    return "".join(
+        f"{_key(key)} = {{ {', '.join(_lines({k: v}).strip() for k, v in value.items())} }}\n"
+        if isinstance(value, dict)
+        else tomli_w.dumps({key: value})
+        for key, value in table.items()
+    )
+
+
+def _key(name: str) -> str:
+    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
+
+
+def _decoded(content: bytes) -> str:
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8-sig")
+    try:
+        return content.decode(marked)
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise InputError(f"Line {line} is not UTF-8. Save the file as UTF-8.") from None

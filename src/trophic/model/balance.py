@@ -1,0 +1,183 @@
+"""Adds up a model's flows into the rate of change of each compartment.
+
+This depends on a model's outline alone, not on its numbers or its topology. Models with the same
+outline share one `System`, and so share compiled code.
+"""
+
+import functools
+from dataclasses import dataclass
+
+from trophic.algebra import sums
+from trophic.algebra.expr import NODES, ONE, SCALAR, ZERO, Expr, apply, end, gate, given, mask
+from trophic.algebra.formula import parse
+from trophic.algebra.system import MEMORY, STATE, System
+from trophic.errors import InputError
+from trophic.model.laws import KINDS
+
+MAX_DEPTH = 150
+
+
+@dataclass(frozen=True)
+class Step:
+    """A process, without its rows. `name` is its relation, or its mask if it has one end."""
+
+    name: str
+    kind: str
+    formula: str
+    built_in: bool
+    coefficients: tuple[tuple[str, Expr], ...]
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The processes; the levels of the foods and the shares of the detritus pools, if any."""
+
+    steps: tuple[Step, ...]
+    food: Expr | None
+    share: Expr | None
+    starves: bool
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A flow for each row of a process, from one of its ends to another; None is the outside."""
+
+    kind: str
+    process: int | None
+    source: int | None
+    target: int | None
+    flux: Expr
+
+
+@dataclass(frozen=True)
+class Balance:
+    """The flows, and the system that is their sum."""
+
+    flows: tuple[Flow, ...]
+    system: System
+
+
+@functools.lru_cache(maxsize=256)
+def balance(outline: Outline) -> Balance:
+    """The flows and the equations of every model with this outline."""
+    return _Ledger(outline).close()
+
+
+class _Ledger:
+    def __init__(self, outline: Outline) -> None:
+        self.outline = outline
+        food = outline.food
+        self.biomass = STATE if food is None else apply("where", mask("food"), food, STATE)
+        self.flows: list[Flow] = []
+        self.rate = self.waste = self.growth = self.rivals = ZERO
+        self.limitation = ONE
+        self.record: tuple[Expr, Expr] | None = None
+
+    def close(self) -> Balance:
+        for step in self._of_kind("competition"):
+            self.rivals += sums.sum_by(step.name, 1, self._law(step))
+        for step in self._of_kind("uptake"):
+            least = sums.reduce("min", step.name, 1, self._law(step))
+            has = sums.member(step.name, 1)
+            self.limitation = apply(
+                "where", has, apply("min", self.limitation, least), self.limitation
+            )
+        for number, step in enumerate(self.outline.steps):
+            if step.kind == "feeding":
+                self._feed(number, step)
+            elif step.kind == "uptake":  # Growth comes before it in every outline.
+                taken = dict(step.coefficients)["content"] * end(step.name, 1, self.growth)
+                self.flows.append(Flow("uptake", number, 0, None, taken))
+                self.rate -= sums.sum_by(step.name, 0, taken)
+            elif step.kind != "competition":
+                self._exchange(number, step)
+        if self.outline.share is not None:
+            returned = self.outline.share * sums.total(self.waste)
+            self.flows.append(Flow("recycling", None, None, 0, returned))
+            self.rate += returned
+        if self.rate.depth > MAX_DEPTH:
+            raise InputError(f"Written out, the equations nest more than {MAX_DEPTH} deep.")
+        memory, first = self.record or (None, ZERO)
+        system = System(
+            rate=self.rate if self.outline.food is None else gate(mask("compartment"), self.rate),
+            floor=given("floor", NODES),
+            memory=memory,
+            first_memory=first,
+            doomed=self._starving() if self.outline.starves else None,
+        )
+        return Balance(tuple(self.flows), system)
+
+    def _exchange(self, number: int, step: Step) -> None:
+        """A process between one compartment and the outside."""
+        flux, gains = gate(mask(step.name), self._law(step)), KINDS[step.kind].sign > 0
+        source, target = (None, 0) if gains else (0, None)
+        self.flows.append(Flow(step.kind, number, source, target, flux))
+        self.rate = self.rate + flux if gains else self.rate - flux
+        self.growth += flux if step.kind == "growth" else ZERO
+        self.waste += flux if step.kind == "death" else ZERO
+
+    def _feed(self, number: int, step: Step) -> None:
+        eaten, shares = self._law(step), dict(step.coefficients)
+        assimilation, production = shares["assimilation"], shares["production"]
+        egested = (ONE - assimilation) * eaten
+        self.flows += [
+            Flow("feeding", number, 0, 1, eaten),
+            Flow("egestion", number, 1, None, egested),
+            Flow("respiration", number, 1, None, assimilation * (ONE - production) * eaten),
+        ]
+        self.rate += sums.sum_by(step.name, 1, assimilation * production * eaten)
+        self.rate -= sums.sum_by(step.name, 0, eaten)
+        self.waste += sums.sum_by(step.name, 1, egested)
+
+    def _law(self, step: Step) -> Expr:
+        ends = KINDS[step.kind].ends
+        names = {"biomass": STATE, "rivals": self.rivals, "limitation": self.limitation}
+        if ends:
+            names = {ends[0]: end(step.name, 0, self.biomass), ends[1]: end(step.name, 1, STATE)}
+        lookup = names | dict(step.coefficients)
+        flux = parse(step.formula).build(lookup.__getitem__, functools.partial(self._call, step))
+        if step.built_in or step.kind not in (
+            "feeding",
+            "growth",
+            "metabolism",
+            "death",
+            "outflow",
+        ):
+            return flux
+        # A user's law need not vanish with the biomass, but nothing flows to or from the dead.
+        for name in ends or ("biomass",):
+            flux = gate(names[name], flux)
+        return flux
+
+    def _call(self, step: Step, name: str, value: Expr, first: Expr = ZERO) -> Expr:
+        if name == "total":
+            return end(step.name, 1, sums.sum_by(step.name, 1, value))
+        if first.dynamic or any(
+            part.on != SCALAR and (part.op, part.data) != ("end", 1) for part in (value, first)
+        ):
+            raise InputError(
+                "record(value, start) needs one value per consumer, such as total(resource), "
+                "and a start per consumer that does not change with time."
+            )
+        value, first = (part if part.on == SCALAR else part.args[0] for part in (value, first))
+        highest = sums.reduce("max", "guild", 1, end("guild", 0, gate(STATE, value)))
+        record = apply("max", highest, MEMORY), gate(sums.member(step.name, 1), first)
+        if self.record not in (None, record):
+            raise InputError("A model can keep only one record(...).")
+        self.record = record
+        return end(step.name, 1, record[0])
+
+    def _starving(self) -> Expr:
+        """Positive for a consumer that has neither a resource left nor growth of its own."""
+        floor = given("floor", NODES)
+        renewed = gate(mask("compartment"), apply("where", floor, ZERO, ONE))
+        eats = food = ZERO
+        for step in self._of_kind("feeding"):
+            eats += sums.member(step.name, 1)
+            food += sums.sum_by(step.name, 1, end(step.name, 0, self.biomass + renewed))
+        for step in self._of_kind("growth"):
+            food += mask(step.name)
+        return apply("where", food, ZERO, eats)
+
+    def _of_kind(self, kind: str) -> list[Step]:
+        return [step for step in self.outline.steps if step.kind == kind]

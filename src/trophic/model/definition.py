@@ -1,0 +1,127 @@
+"""What a model consists of, in tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from trophic.algebra.system import Indices
+from trophic.model.laws import KINDS, Law
+
+Value = float | str
+"""A number or a formula."""
+
+COMPARTMENTS = ("species", "detritus", "nutrient")
+TRAITS: dict[str, Value] = {"start": 0.5, "extinct_below": "threshold", "recycling_share": 0.0}
+"""The traits that every compartment has, with their defaults."""
+LEVEL = "food_level"
+"""The trait that holds the level of a constant food."""
+
+
+class Column:
+    """A value for each row of a table; None where there is none."""
+
+    def __init__(self, values: Iterable[Value | None]) -> None:
+        self.values = tuple(values)
+        distinct = dict.fromkeys(self.values)
+        self.uniform = len(distinct) == 1
+        self.formulas: dict[str, Indices] = {}
+        if self.uniform and isinstance(self.values[0], str):
+            self.formulas[self.values[0]] = np.arange(len(self.values))
+            self.numbers = np.full(len(self.values), np.nan)
+            return
+        rows: dict[str, list[int]] = {value: [] for value in distinct if isinstance(value, str)}
+        for row, value in enumerate(self.values if rows else ()):
+            if isinstance(value, str):
+                rows[value].append(row)
+        self.formulas = {text: np.array(found) for text, found in rows.items()}
+        self.numbers = np.array([v if isinstance(v, float) else np.nan for v in self.values])
+
+    def changed(self, changes: Mapping[int, Value]) -> Column:
+        """A copy with some rows replaced."""
+        return Column(changes.get(row, value) for row, value in enumerate(self.values))
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A named value, with the range that it must keep to."""
+
+    value: Value
+    low: float = -math.inf
+    high: float = math.inf
+    description: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """All the rows of one kind that follow one law.
+
+    Attributes:
+        law_name: As the model file gives it: a name, or the formula itself.
+        ends: The node of each row or, between two compartments, the first and the second node.
+        columns: The coefficients, except those that every row leaves at the law's default.
+    """
+
+    kind: str
+    law_name: str
+    law: Law
+    ends: tuple[Indices, ...]
+    columns: Mapping[str, Column]
+
+    @property
+    def built_in(self) -> bool:
+        """Whether the law is one of trophic's own."""
+        return self.law_name in KINDS[self.kind].laws
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        """The coefficients that need not be given."""
+        return {**self.law.defaults, **KINDS[self.kind].shares}
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """A whole model. Its nodes are the compartments, and then the constant foods.
+
+    Attributes:
+        kinds: For each node, one of `COMPARTMENTS` or "food".
+        traits: A column over the nodes for each name.
+        guilds: For each node, the name under which consumers share a `record`.
+    """
+
+    name: str
+    description: str
+    notes: tuple[str, ...]
+    parameters: Mapping[str, Parameter]
+    laws: Mapping[str, str]
+    nodes: tuple[str, ...]
+    kinds: tuple[str, ...]
+    guilds: tuple[str | None, ...]
+    traits: Mapping[str, Column]
+    processes: tuple[Process, ...]
+    starvation: str
+    time_scale: float | None
+
+    @cached_property
+    def size(self) -> int:
+        """The number of compartments."""
+        return len(self.kinds) - self.kinds.count("food")
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        """Each node's number, by name."""
+        return {name: k for k, name in enumerate(self.nodes)}
+
+    def of_kind(self, kind: str) -> list[Process]:
+        """The processes of one kind."""
+        return [process for process in self.processes if process.kind == kind]
+
+    def row_name(self, process: Process | None, row: int) -> str:
+        """A row of a process, or without one a node, as a message names it."""
+        if process is None:
+            return self.nodes[row]
+        return f"{process.kind} {' -> '.join(self.nodes[end[row]] for end in process.ends)}"

@@ -1,0 +1,207 @@
+"""Prints a model's equations, from the same laws that the engine runs."""
+
+import functools
+import operator
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from trophic.algebra.expr import ONE, ZERO, Expr, const
+from trophic.algebra.formula import parse
+from trophic.algebra.printing import as_written, latex_text, render, symbol
+from trophic.model.definition import LEVEL, Definition, Process, Value
+from trophic.model.laws import KINDS
+from trophic.model.names import ends_of, resolve
+
+MAX_WRITTEN_OUT = 60
+"""Past this many rows in all, the laws are printed once and not for each species."""
+_Line = tuple[str, str, Expr, str]  # The left side, a sign, a term, and what the term is.
+
+
+def equations(model: Definition, latex: bool) -> str:
+    """The equations, followed by the parameters that are formulas."""
+    rows = sum(len(process.ends[0]) for process in model.processes)
+    writer = _Writer(model, latex)
+    lines = list(writer.written_out() if rows <= MAX_WRITTEN_OUT else writer.in_general())
+    for name, parameter in model.parameters.items():
+        if isinstance(parameter.value, str):
+            lines.append((writer.shown(symbol(name)), "", _as_given(parameter.value), ""))
+    parts = [
+        (left, sign, render(term, latex, bracket_sum=sign == "-"), label)
+        for left, sign, term, label in lines
+    ]
+    return _as_latex(parts) if latex else _as_text(parts)
+
+
+def _as_text(lines: list[tuple[str, str, str, str]]) -> str:
+    indent = min(max(len(left) for left, *_ in lines), 24)
+    texts = [
+        f"{left:>{indent}} = {'-' * (sign == '-')}{term}"
+        if left
+        else f"{'':>{indent}} {sign} {term}"
+        for left, sign, term, _ in lines
+    ]
+    width = min(max(map(len, texts)), 76)
+    labelled = zip(texts, (line[3] for line in lines), strict=True)
+    return "\n".join(f"{text:{width}}  # {label}" if label else text for text, label in labelled)
+
+
+def _as_latex(lines: list[tuple[str, str, str, str]]) -> str:
+    rows = [
+        (f"{left} &= {'-' * (sign == '-')}{term}" if left else rf"&\quad {sign} {term}")
+        + (f" && {latex_text(label)}" if label else "")
+        for left, sign, term, label in lines
+    ]
+    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+
+def _as_given(value: Value) -> Expr:
+    if not isinstance(value, str):
+        return const(value)
+    return parse(value).build(_plain_symbol, _call, as_written)
+
+
+def _plain_symbol(name: str) -> Expr:
+    owner, _, trait = name.rpartition(".")
+    return symbol(trait, owner)
+
+
+def _call(name: str, *args: Expr) -> Expr:
+    return Expr("call", args, name)
+
+
+def _sum(terms: Iterable[Expr]) -> Expr:
+    return functools.reduce(operator.add, terms, ZERO)
+
+
+class _Writer:
+    def __init__(self, model: Definition, latex: bool) -> None:
+        self.model, self.latex = model, latex
+
+    def shown(self, name: Expr) -> str:
+        return render(name, self.latex)
+
+    def written_out(self) -> Iterator[_Line]:
+        model = self.model
+        for node in range(model.size):
+            name = self.shown(self.biomass(node))
+            left = rf"\frac{{d{name}}}{{dt}}" if self.latex else f"d{name}/dt"
+            terms = [term for term in self.terms(node) if term[1] != ZERO] or [("+", ZERO, "")]
+            for k, (sign, term, label) in enumerate(sorted(terms, key=lambda term: term[0])):
+                yield "" if k else left, sign, term, label
+        for name, column in model.traits.items():
+            for node, value in enumerate(column.values):
+                if isinstance(value, str) and name not in ("start", "extinct_below", LEVEL):
+                    left = self.shown(symbol(name, model.nodes[node]))
+                    yield left, "", self.cell(value, None, (node,)), ""
+
+    def in_general(self) -> Iterator[_Line]:
+        """Each law once, with the coefficients and traits that all its rows share."""
+        for process in self.model.processes:
+            names = {name: const(value) for name, value in process.defaults.items()}
+            formula = parse(process.law.formula)
+            names |= {n: symbol(n) for n in formula.names if n in process.columns or n not in names}
+            law = formula.build(names.__getitem__, _call, as_written)
+            ends = KINDS[process.kind].ends
+            count = f"{len(process.ends[0]):,} {'pairs' if ends else 'species'}"
+            yield self.shown(symbol(process.kind)), "", law, count
+            for name, column in process.columns.items():
+                if column.uniform and column.values[0] is not None:
+                    yield (
+                        self.shown(symbol(name, process.kind)),
+                        "",
+                        _as_given(column.values[0]),
+                        "",
+                    )
+        for name, column in self.model.traits.items():
+            for text, nodes in list(column.formulas.items())[: 6 * (name != "extinct_below")]:
+                yield self.shown(symbol(name)), "", _as_given(text), f"{len(nodes):,} species"
+        change = symbol("growth") + symbol("input") + symbol("recycling")
+        gain = symbol("assimilation") * symbol("production") * symbol("feeding", "as consumer")
+        change += _call("total", gain)
+        change -= _call("total", symbol("feeding", "as resource"))
+        for loss in ("metabolism", "death", "outflow", "uptake"):
+            change -= symbol(loss) if self.model.of_kind(loss) else ZERO
+        yield self.shown(symbol("change")), "", change, "of each biomass, per unit of time"
+
+    def terms(self, node: int) -> Iterator[tuple[str, Expr, str]]:
+        nodes = self.model.nodes
+        for process in self.model.processes:
+            if sign := KINDS[process.kind].sign:
+                for row in np.flatnonzero(process.ends[0] == node).tolist():
+                    yield "+" if sign > 0 else "-", self.law(process, row), process.kind
+        for process, row in self.rows("feeding", 1, node):
+            kept = self.coefficient(process, row, "assimilation")
+            kept *= self.coefficient(process, row, "production")
+            yield "+", kept * self.law(process, row), f"eats {nodes[process.ends[0][row]]}"
+        for process, row in self.rows("feeding", 0, node):
+            yield "-", self.law(process, row), f"eaten by {nodes[process.ends[1][row]]}"
+        for process, row in self.rows("uptake", 0, node):
+            producer = process.ends[1][row]
+            growth = _sum(self.law(*found) for found in self.rows("growth", 0, producer))
+            taken = self.coefficient(process, row, "content") * growth
+            yield "-", taken, f"taken up by {nodes[producer]}"
+        share = self.cell(self.model.traits["recycling_share"].values[node], None, (node,))
+        for process, row in self.rows("feeding", 1, None) if share != ZERO else ():
+            egested = (ONE - self.coefficient(process, row, "assimilation")) * self.law(
+                process, row
+            )
+            yield "+", share * egested, f"egested by {nodes[process.ends[1][row]]}"
+        for process, row in self.rows("death", 0, None) if share != ZERO else ():
+            yield "+", share * self.law(process, row), f"dead {nodes[process.ends[0][row]]}"
+
+    def rows(self, kind: str, side: int, node: int | None) -> list[tuple[Process, int]]:
+        """The rows of a kind that have `node` at this side; all of them for None."""
+        return [
+            (process, row)
+            for process in self.model.of_kind(kind)
+            for row, found in enumerate(process.ends[side])
+            if node in (None, found)
+        ]
+
+    def law(self, process: Process, row: int) -> Expr:
+        supplied = KINDS[process.kind].supplied
+        own = process.ends[-1][row]
+
+        def at(row: int, part: Expr) -> Expr:
+            if part.op == "call" and part.data == "total":
+                return _sum(
+                    at(k, part.args[0]) for k in np.flatnonzero(process.ends[1] == own).tolist()
+                )
+            if part.args:
+                args = [at(row, arg) for arg in part.args]
+                return _call(part.data, *args) if part.op == "call" else as_written(part.op, *args)
+            if part.op == "const":
+                return part
+            if part.data not in supplied:
+                return self.coefficient(process, row, part.data)
+            if part.data == "rivals":
+                return _sum(self.law(*found) for found in self.rows("competition", 1, own))
+            if part.data == "limitation":
+                limits = [self.law(*found) for found in self.rows("uptake", 1, own)] or [ONE]
+                return limits[0] if len(limits) == 1 else _call("min", *limits)
+            return self.biomass(process.ends[supplied.index(part.data)][row])
+
+        return at(row, parse(process.law.formula).parts[-1])
+
+    def coefficient(self, process: Process, row: int, name: str) -> Expr:
+        if name not in process.columns:
+            return const(process.defaults[name])
+        nodes = tuple(end[row] for end in process.ends)
+        return self.cell(process.columns[name].values[row], process, nodes)
+
+    def biomass(self, node: int) -> Expr:
+        if node < self.model.size:
+            return symbol(self.model.nodes[node])
+        return self.cell(self.model.traits[LEVEL].values[node], None, (node,))
+
+    def cell(self, value: Value | None, process: Process | None, nodes: tuple[int, ...]) -> Expr:
+        def lookup(name: str) -> Expr:
+            used = resolve(self.model, name, ends_of(process))
+            assert used is not None
+            return symbol(used.name, self.model.nodes[nodes[used.side]] * (used.kind == "trait"))
+
+        assert value is not None
+        return (
+            parse(value).build(lookup, None, as_written) if isinstance(value, str) else const(value)
+        )

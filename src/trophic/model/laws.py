@@ -1,0 +1,111 @@
+"""The rate laws. Each is written once, here, in the language that a model file uses.
+
+The derivative, the Jacobian, the flows and the printed equations all come from these formulas.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Law:
+    """A flow per unit of time. Names that the process does not supply are its coefficients."""
+
+    formula: str
+    defaults: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of process.
+
+    Attributes:
+        laws: By name; the first is the default.
+        supplied: The names that mean something in its laws.
+        ends: For a process between two compartments, what each is called.
+        shares: Coefficients that apply whatever the law, with their defaults.
+        sign: For a process of one compartment, whether it adds or removes biomass.
+    """
+
+    laws: Mapping[str, Law]
+    supplied: tuple[str, ...] = ("biomass",)
+    ends: tuple[str, ...] = ()
+    shares: Mapping[str, float] = field(default_factory=dict)
+    sign: int = 0
+
+
+_HOLLING = (
+    "rate * consumer * preference * resource**hill / "
+    "(half_saturation**hill * (1 + interference * consumer) + total(preference * resource**hill))"
+)
+_LOSSES = {"linear": Law("rate * biomass"), "quadratic": Law("rate * biomass**2")}
+
+KINDS = {
+    "growth": Kind(
+        {
+            "logistic": Law(
+                "rate * biomass * (1 - (crowding * biomass + rivals) / capacity)",
+                {"rate": 1, "capacity": 1, "crowding": 1},
+            ),
+            "self_limited": Law("biomass * (rate - crowding * biomass - rivals)", {"crowding": 0}),
+            "nutrient_limited": Law("rate * biomass * limitation"),
+        },
+        supplied=("biomass", "rivals", "limitation"),
+        sign=+1,
+    ),
+    "input": Kind({"constant": Law("rate")}, sign=+1),
+    "metabolism": Kind(_LOSSES, sign=-1),
+    "death": Kind(_LOSSES, sign=-1),
+    "outflow": Kind(_LOSSES, sign=-1),
+    "feeding": Kind(
+        {
+            "type2": Law(_HOLLING, {"preference": 1, "interference": 0, "hill": 1}),
+            "type3": Law(_HOLLING, {"preference": 1, "interference": 0, "hill": 2}),
+            "type1": Law(
+                "rate * consumer * preference * resource / (1 + interference * consumer)",
+                {"preference": 1, "interference": 0},
+            ),
+            "disc": Law(
+                "attack * consumer * preference * resource**hill / "
+                "(1 + interference * consumer "
+                "+ total(preference * attack * handling * resource**hill))",
+                {"preference": 1, "interference": 0, "hill": 1},
+            ),
+            "switching": Law(
+                "rate * consumer * (preference * resource / total(preference * resource)) "
+                "* (resource / (half_saturation + resource))",
+                {"preference": 1},
+            ),
+        },
+        supplied=("resource", "consumer"),
+        ends=("resource", "consumer"),
+        shares={"assimilation": 1, "production": 1},
+    ),
+    # A producer's `rivals` is the sum of this law.
+    "competition": Kind(
+        {"linear": Law("strength * rival", {"strength": 1})},
+        supplied=("rival", "species"),
+        ends=("rival", "species"),
+    ),
+    # A producer's `limitation` is the least of this law. It takes `content` per unit of growth.
+    "uptake": Kind(
+        {"monod": Law("nutrient / (half_saturation + nutrient)")},
+        supplied=("nutrient", "producer"),
+        ends=("nutrient", "producer"),
+        shares={"content": 1},
+    ),
+}
+OF_ONE = tuple(name for name, kind in KINDS.items() if not kind.ends)
+
+_TINY = 5e-324
+_FRACTIONS = ("preference", "assimilation", "production", "recycling_share")
+_RANGES = dict.fromkeys(_FRACTIONS, (0.0, 1.0))
+_RANGES |= dict.fromkeys(("start", "content", "food_level"), (0.0, math.inf))
+_RANGES |= dict.fromkeys(("capacity", "hill", "mass"), (_TINY, math.inf))
+_RANGES |= {"extinct_below": (1e-100, math.inf)}
+
+
+def allowed(name: str, built_in: bool) -> tuple[float, float]:
+    """The range of a coefficient or trait. Those of a user's own law may be negative."""
+    return _RANGES.get(name, (0.0 if built_in else -math.inf, math.inf))

@@ -1,0 +1,210 @@
+"""Turns a model's tables into a graph, and each column into an expression and its inputs."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from trophic.algebra.expr import NODES, SCALAR, TIME, Expr, apply, const, end, gate, given, mask
+from trophic.algebra.formula import MAX_SIZE, parse
+from trophic.algebra.sums import total
+from trophic.algebra.system import STATE, Flags, Floats, Graph, Indices
+from trophic.errors import InputError, quoted
+from trophic.model.balance import Balance, Outline, Step, balance
+from trophic.model.definition import LEVEL, Column, Definition, Process
+from trophic.model.names import Reference, ends_of, moving_names, references, resolve
+from trophic.model.values import Values
+
+MAX_MOVING_FORMULAS = 50
+"""The most different formulas of time or biomass in one coefficient or trait."""
+
+
+class Lowering:
+    """A model as the engine needs it. Numbers are inputs, so they never reach the code."""
+
+    def __init__(self, model: Definition) -> None:
+        self.model, self._moving = model, moving_names(model)
+        self._sources: dict[str, Callable[[Values], Floats]] = {}
+        self._built: dict[str, Expr] = {}
+        self._masks: dict[str, Flags] = {}
+        self._relations: dict[str, tuple[Indices, Indices]] = {}
+        for name in sorted(self._moving & {"start", "extinct_below"}):
+            raise InputError(f"{name} cannot depend on time or on a biomass.")
+        kinds = np.array(model.kinds)
+        self._masks |= {"food": kinds == "food", "compartment": kinds != "food"}
+        steps = tuple(self._step(f"p{k}", process) for k, process in enumerate(model.processes))
+        recycles = any(value != 0 for value in model.traits["recycling_share"].values)
+        self._sources["floor"] = self.floor
+        self.balance: Balance = balance(
+            Outline(
+                steps,
+                food=self._named(LEVEL) if model.size < len(model.nodes) else None,
+                share=self._named("recycling_share") if recycles else None,
+                starves=model.starvation == "immediate",
+            )
+        )
+        self.graph = Graph(model.size, len(model.nodes), self._relations, self._masks)
+
+    def inputs(self, values: Values) -> dict[str, Floats]:
+        """The inputs of the expressions."""
+        return {name: source(values) for name, source in self._sources.items()}
+
+    def floor(self, values: Values) -> Floats:
+        """Each node's extinction threshold; 0 if it has an inflow, and so can come back from 0."""
+        fed = (np.array(self.model.kinds) != "species") | (values.named("recycling_share") > 0)
+        for process in self.model.of_kind("input"):
+            steady = process.built_in and not self._moves(process.columns["rate"], process)
+            flows = values.coefficient(process, "rate") > 0 if steady else np.ones((1, 1), bool)
+            fed = np.broadcast_to(fed, (max(len(fed), len(flows)), fed.shape[1])).copy()
+            fed[:, process.ends[0]] |= flows
+        return np.where(fed, 0.0, values.named("extinct_below"))
+
+    @cached_property
+    def links(self) -> tuple[Indices, Indices]:
+        """The resource and the consumer of each feeding link."""
+        ends = [process.ends for process in self.model.of_kind("feeding")]
+        resources, consumers = np.concatenate([np.zeros((2, 0), np.intp), *ends], axis=1)
+        return resources, consumers
+
+    def open_links(self, values: Values) -> Flags:
+        """For each run and link, whether it can carry food: no coefficient has shut it."""
+        found = [np.ones((1, 0), bool)]
+        for process in self.model.of_kind("feeding"):
+            resources = process.ends[0]
+            carries = np.ones((1, len(resources)), bool)
+            if LEVEL in self.model.traits and LEVEL not in self._moving:
+                carries = values.named(LEVEL)[:, resources] != 0
+            for name in process.columns.keys() & {"preference", "rate", "attack"}:
+                if process.built_in and not self._moves(process.columns[name], process):
+                    carries = carries & (values.coefficient(process, name) > 0)
+            found.append(carries)
+        runs = max(map(len, found))
+        return np.hstack([np.broadcast_to(part, (runs, part.shape[1])) for part in found])
+
+    def _step(self, name: str, process: Process) -> Step:
+        if len(process.ends) == 1:
+            self._masks[name] = self._flags(process.ends[0])
+        else:
+            self._relations[name] = (process.ends[0], process.ends[1])
+        if "record" in parse(process.law.formula).calls:
+            eaters = np.unique(process.ends[1])
+            guilds = np.array([self.model.guilds[k] or f"\0{k}" for k in eaters], dtype=object)
+            peers, members = np.nonzero(guilds[:, None] == guilds)
+            self._relations["guild"] = (eaters[peers], eaters[members])
+        coefficients = {key: const(value) for key, value in process.defaults.items()}
+        for key, column in process.columns.items():
+            coefficients[key] = self._column(
+                f"{name}.{key}", column, process, lambda v, key=key: v.coefficient(process, key)
+            )
+        return Step(
+            name, process.kind, process.law.formula, process.built_in, tuple(coefficients.items())
+        )
+
+    def _column(
+        self, name: str, column: Column, process: Process | None, read: Callable[..., Floats]
+    ) -> Expr:
+        """The column on the smallest set that holds it: one number, the nodes, or the pairs."""
+        moving, relation = self._moves(column, process), name.partition(".")[0]
+        if len(moving) > MAX_MOVING_FORMULAS:
+            raise InputError(
+                f"More than {MAX_MOVING_FORMULAS} different formulas of time or biomass stand in "
+                "one coefficient. Write one formula, and put the differences in traits."
+            )
+        if moving and column.uniform:
+            return self._formula(moving[0], process, relation)
+        ends = process.ends if process else (np.arange(len(self.model.nodes)),)
+        sides = self._sides(column, process, ends)
+
+        def supplied(label: str, source: Callable[[Values], Floats]) -> Expr:
+            if len(sides) != 1:
+                self._sources[label] = source if sides else lambda v: source(v)[:, :1]
+                return given(label, relation if sides else SCALAR)
+            (side,) = sides
+            self._sources[label] = lambda v: self._at_nodes(source(v), ends[side])
+            return (
+                end(relation, side, given(label, NODES)) if len(ends) > 1 else given(label, NODES)
+            )
+
+        result = supplied(name, read)
+        for k, text in enumerate(moving):
+            rows = np.isin(np.arange(len(column.values)), column.formulas[text])[None] * 1.0
+            chosen = supplied(f"{name}#{k}", lambda _, rows=rows: rows)  # type: ignore[misc]
+            result = apply("where", chosen, self._formula(text, process, relation), result)
+        return result
+
+    def _sides(
+        self, column: Column, process: Process | None, ends: tuple[Indices, ...]
+    ) -> set[int]:
+        """Which ends of a row decide its value."""
+        if process is None:  # A trait can be swept for one node, however uniform it is now.
+            return {0}
+        used = [r for text in column.formulas for r in self._references(column, text, process)]
+        sides = {reference.side for reference in used if reference.kind == "trait"}
+        if column.uniform:
+            return sides
+        for side in reversed(range(len(ends))):
+            nodes = ends[side].tolist()
+            if sides <= {side} and len(set(zip(nodes, column.values, strict=True))) == len(
+                set(nodes)
+            ):
+                return {side}
+        return {0, 1}
+
+    def _references(self, column: Column, text: str, process: Process | None) -> list[Reference]:
+        where = self.model.row_name(process, column.formulas[text][0])
+        return references(self.model, text, ends_of(process), where)
+
+    def _moves(self, column: Column, process: Process | None) -> list[str]:
+        """The formulas of a column that change during a run."""
+        return [
+            text
+            for text in column.formulas
+            if any(
+                used.kind in ("time", "species") or used.name in self._moving
+                for used in self._references(column, text, process)
+            )
+        ]
+
+    def _formula(self, text: str, process: Process | None, relation: str) -> Expr:
+        def lookup(name: str) -> Expr:
+            used = resolve(self.model, name, ends_of(process))
+            assert used is not None
+            if used.kind == "time":
+                return TIME
+            if used.kind == "species":
+                node = self.model.position[name]
+                self._masks[f"node{node}"] = self._flags(np.array([node]))
+                return total(gate(mask(f"node{node}"), STATE))
+            on_pairs = used.kind == "trait" and process is not None and len(process.ends) > 1
+            return (
+                end(relation, used.side, self._named(used.name))
+                if on_pairs
+                else self._named(used.name)
+            )
+
+        built = parse(text).build(lookup)
+        if built.size > MAX_SIZE:
+            raise InputError(f"The formula {quoted(text)} is too intricate once it is written out.")
+        return built
+
+    def _named(self, name: str) -> Expr:
+        """A parameter or a trait."""
+        if name not in self._built:
+            if name in self.model.traits:
+                column = self.model.traits[name]
+                built = self._column(f"trait {name}", column, None, lambda v: v.named(name))
+            elif name in self._moving:
+                built = self._formula(str(self.model.parameters[name].value), None, "")
+            else:
+                self._sources[f"parameter {name}"] = lambda v: v.named(name)
+                built = given(f"parameter {name}")
+            self._built[name] = built
+        return self._built[name]
+
+    def _at_nodes(self, values: Floats, nodes: Indices) -> Floats:
+        spread = np.ones((len(values), len(self.model.nodes)))
+        spread[:, nodes] = values
+        return spread
+
+    def _flags(self, nodes: Indices) -> Flags:
+        return np.bincount(nodes, minlength=len(self.model.nodes)) > 0

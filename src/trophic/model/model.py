@@ -1,0 +1,229 @@
+"""The model: a web with rate laws, parameters and a start."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from trophic.algebra.system import Floats
+from trophic.errors import InputError, listed, number, quoted, unknown
+from trophic.model import schema
+from trophic.model.definition import Definition
+from trophic.model.flows import Flows, evaluate
+from trophic.model.lowering import Lowering
+from trophic.model.names import Setting, nodes_of, setting
+from trophic.model.values import Values
+from trophic.web.web import Web
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Model:
+    """The dynamics of a food web. Immutable: `set` returns a changed copy.
+
+    The arguments are the tables of a model file, as dictionaries and lists; docs/model-file.md
+    describes them. Any number in them may be a formula.
+
+    Example:
+        >>> Model(
+        ...     parameters={"K": 2},
+        ...     species={"algae": {"growth": {"capacity": "K"}}, "grazer": {"death": 0.2}},
+        ...     links=[{"resource": "algae", "consumer": "grazer", "law": "type1", "rate": 1}],
+        ... )
+        <Model: 2 species, 1 links, 2 parameters>
+    """
+
+    def __init__(self, **tables: Any) -> None:
+        self._adopt(schema.read(tables))
+
+    def _adopt(self, definition: Definition) -> Model:
+        self._definition = definition
+        self._lowering = Lowering(definition)
+        self._values = Values(definition)
+        self._values.check()
+        return self
+
+    @property
+    def name(self) -> str:
+        """The title."""
+        return self._definition.name
+
+    @property
+    def description(self) -> str:
+        """What the model is, and its source."""
+        return self._definition.description
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed when the model was made."""
+        return self._definition.notes
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """Every compartment whose biomass changes, detritus and nutrients included."""
+        return self._definition.nodes[: self._definition.size]
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The value of each parameter at the start."""
+        return {name: self._values.named(name).item() for name in self._definition.parameters}
+
+    @property
+    def traits(self) -> dict[str, dict[str, float]]:
+        """For each trait, its value at the start for the species that have it."""
+        nodes = self._definition.nodes
+        return {
+            name: {
+                node: value
+                for node, given, value in zip(
+                    nodes, column.values, self._values.named(name)[0].tolist(), strict=True
+                )
+                if given is not None
+            }
+            for name, column in self._definition.traits.items()
+        }
+
+    @property
+    def start(self) -> dict[str, float]:
+        """The biomass of each species at time 0."""
+        return dict(zip(self.species, self._values.named("start")[0].tolist(), strict=False))
+
+    @cached_property
+    def web(self) -> Web:
+        """Who eats whom, without the constant foods."""
+        nodes, (resources, consumers) = self._definition.nodes, self._lowering.links
+        pairs = zip(resources.tolist(), consumers.tolist(), strict=True)
+        links = [(nodes[r], nodes[c]) for r, c in pairs if r < self._definition.size]
+        return Web(links, species=self.species, name=self.name)
+
+    @cached_property
+    def time_scale(self) -> float:
+        """The power of ten nearest the time in which the fastest growth or loss acts.
+
+        Default spans of time are multiples of it. A model file can state its own.
+        """
+        if self._definition.time_scale is not None:
+            return self._definition.time_scale
+        rates = [
+            self._values.coefficient(process, "rate").max()
+            for process in self._definition.processes
+            if process.kind in ("growth", "metabolism", "death", "outflow")
+            and "rate" in (*process.columns, *process.defaults)
+        ]
+        fastest = max(rates, default=0)
+        return 10.0 ** -round(math.log10(fastest)) if fastest > 1e-200 else 1.0
+
+    def set(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Model:
+        """A copy with other parameters, traits or starting biomasses.
+
+        A value is a number or a formula, and replaces any formula that stood there. A trait is
+        set for every species that has it, or for some with a dictionary or as `"trait[species]"`.
+
+        Example:
+            `model.set(K=2, xP="0.08 * (1 + 0.5 * sin(t))", start={"R": 0.8})`
+        """
+        model = self._definition
+        parameters, traits = dict(model.parameters), dict(model.traits)
+        for name, given in {**(values or {}), **more}.items():
+            if isinstance(given, Mapping):
+                changes = {f"{name}[{species}]": value for species, value in given.items()}
+            else:
+                changes = {name: given}
+            for label, raw in changes.items():
+                target, value = setting(model, label), schema.value_of(raw, str(label))
+                if target.name in parameters:
+                    parameters[target.name] = dataclasses.replace(
+                        parameters[target.name], value=value
+                    )
+                else:
+                    rows = dict.fromkeys(nodes_of(model, target), value)
+                    traits[target.name] = traits[target.name].changed(rows)
+        changed = dataclasses.replace(model, parameters=parameters, traits=traits)
+        return _rebuilt(changed)
+
+    def rates(
+        self, biomass: Mapping[str, float] | None = None, *, time: float = 0.0
+    ) -> dict[str, float]:
+        """The rate of change of each species. Those not in `biomass` are at their start."""
+        found = self._flows(self._state(biomass)[None], np.array([number("time", time)]))
+        bins = len(self._definition.nodes) + 1
+        gains, losses = (
+            np.bincount(e + 1, found.flux[0], bins) for e in (found.target, found.source)
+        )
+        return dict(zip(self.species, (gains - losses)[1:].tolist(), strict=False))
+
+    def flows(
+        self, biomass: Mapping[str, float] | None = None, *, time: float = 0.0
+    ) -> pd.DataFrame:
+        """Every flow, with its `kind`, `source`, `target` and `flux`. The outside is None."""
+        import pandas as pd
+
+        found = self._flows(self._state(biomass)[None], np.array([number("time", time)]))
+        names = np.array([*self._definition.nodes, None], dtype=object)
+        ends = {"source": names[found.source], "target": names[found.target]}
+        columns = {name: pd.Series(values, dtype=object) for name, values in ends.items()}
+        return pd.DataFrame({"kind": found.kind, **columns, "flux": found.flux[0]})
+
+    def equations(self, *, latex: bool = False) -> str:
+        """The equations, as text or as LaTeX."""
+        from trophic.model.equations import equations
+
+        return equations(self._definition, latex)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The tables of the model, so that `Model(**model.to_dict()) == model`."""
+        return schema.write(self._definition)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.species))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self._definition,)
+
+    def __repr__(self) -> str:
+        title = f" {quoted(self.name)}" if self.name else ""
+        counts = len(self.species), len(self._lowering.links[0]), len(self._definition.parameters)
+        return "<Model{}: {} species, {} links, {} parameters>".format(title, *counts)
+
+    def __str__(self) -> str:
+        values = [f"{name} = {value:g}" for name, value in self.parameters.items()]
+        starts = [f"{name} = {value:g}" for name, value in self.start.items()]
+        lists = [f"Parameters: {listed(values, 60)}", f"Start: {listed(starts)}"]
+        about = textwrap.fill(": ".join(filter(None, (self.name, self.description))), 88)
+        return "\n\n".join(filter(None, [about, self.equations(), *lists]))
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.equations(latex=True)}$$"
+
+    def _varied(self, names: Sequence[str], columns: Sequence[Floats]) -> Values:
+        """The unchecked values of runs that differ in `names`, which must be numbers here."""
+        targets: list[Setting] = [setting(self._definition, name) for name in names]
+        if len(set(targets)) < len(targets):
+            raise InputError(f"The same thing is varied twice in {', '.join(names)}.")
+        return Values(self._definition, dict(zip(targets, columns, strict=True)))
+
+    def _flows(self, state: Floats, time: Floats, memory: Floats | None = None) -> Flows:
+        inputs = self._lowering.inputs(self._values)
+        return evaluate(self._lowering, inputs, state, time, memory)
+
+    def _state(self, biomass: Mapping[str, float] | None) -> Floats:
+        state = self.start
+        for name, value in (biomass or {}).items():
+            if name not in state:
+                raise unknown("species", name, self.species)
+            state[name] = number(f"The biomass of {quoted(name)}", value, 0)
+        return np.array(list(state.values()))
+
+
+def _rebuilt(definition: Definition) -> Model:
+    return Model.__new__(Model)._adopt(definition)

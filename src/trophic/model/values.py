@@ -1,0 +1,142 @@
+"""The numbers of a model, for one run or for many that differ in some settings."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from trophic.algebra.formula import parse
+from trophic.algebra.system import Floats, Indices
+from trophic.errors import InputError, listed, quoted, span
+from trophic.model.definition import Column, Definition, Process
+from trophic.model.laws import allowed
+from trophic.model.names import Setting, ends_of, nodes_of, resolve
+
+
+class Values:
+    """Parameters, traits and coefficients at the start, each as (runs or 1, rows or 1).
+
+    Args:
+        varied: A value per run for each setting that differs between the runs.
+    """
+
+    def __init__(self, model: Definition, varied: Mapping[Setting, Floats] | None = None) -> None:
+        self.model, self._varied = model, dict(varied or {})
+        self._known: dict[object, Floats] = {}
+
+    def named(self, name: str) -> Floats:
+        """A parameter, or a trait of every node."""
+        if name not in self._known:
+            is_trait = name in self.model.traits
+            self._known[name] = self._trait(name) if is_trait else self._parameter(name)
+        return self._known[name]
+
+    def coefficient(self, process: Process, name: str) -> Floats:
+        """A coefficient of each row of a process."""
+        if name not in process.columns:
+            return np.full((1, 1), float(process.defaults[name]))
+        if (process, name) not in self._known:
+            self._known[process, name] = self._column(process.columns[name], process)
+        return self._known[process, name]
+
+    def check(self) -> None:
+        """Refuse values that are not finite or are outside their range."""
+        model = self.model
+        for name, parameter in model.parameters.items():
+            if bad := _outside(self.named(name), parameter.low, parameter.high):
+                given = None if Setting(name) in self._varied else parameter.value
+                raise self._error(f"The parameter {name}", given, (), bad)
+        for name, column in model.traits.items():
+            has = np.array([value is not None for value in column.values])
+            if bad := _outside(self.named(name)[:, has], *allowed(name, built_in=False)):
+                node = int(np.flatnonzero(has)[bad[1]])
+                what = f"The {name} of {quoted(model.nodes[node])}"
+                raise self._error(what, column.values[node], (node,), bad)
+        for process in model.processes:
+            for name, column in process.columns.items():
+                limits = allowed(name, process.built_in)
+                if bad := _outside(self.coefficient(process, name), *limits):
+                    what = f"The {name} of {model.row_name(process, bad[1])}"
+                    nodes = tuple(int(end[bad[1]]) for end in process.ends)
+                    raise self._error(what, column.values[bad[1]], nodes, bad, process)
+        shares = self.named("recycling_share").sum(axis=1, keepdims=True)
+        if bad := _outside(shares, 0, 1 + 1e-9):
+            raise self._error("The sum of the recycling shares", None, (), bad)
+
+    def _parameter(self, name: str) -> Floats:
+        if Setting(name) in self._varied:
+            return self._varied[Setting(name)][:, None]
+        value = self.model.parameters[name].value
+        return self._formula(value, (), ()) if isinstance(value, str) else np.full((1, 1), value)
+
+    def _trait(self, name: str) -> Floats:
+        values = self._column(self.model.traits[name], None)
+        values = np.broadcast_to(values, (len(values), len(self.model.nodes)))
+        for target, varied in self._varied.items():
+            if target.name == name:
+                values = np.broadcast_to(values, (len(varied), values.shape[1])).copy()
+                values[:, nodes_of(self.model, target)] = varied[:, None]
+        return values
+
+    def _column(self, column: Column, process: Process | None) -> Floats:
+        values = column.numbers[None]
+        for text, rows in column.formulas.items():
+            nodes = tuple(end[rows] for end in process.ends) if process else (rows,)
+            found = self._formula(text, ends_of(process), nodes)
+            if column.uniform:
+                return found
+            values = np.broadcast_to(values, (max(len(values), len(found)), values.shape[1])).copy()
+            values[:, rows] = found
+        return values
+
+    def _formula(self, text: str, ends: tuple[str, ...], nodes: tuple[Indices, ...]) -> Floats:
+        def lookup(name: str) -> Floats:
+            reference = resolve(self.model, name, ends)
+            assert reference is not None
+            if reference.kind == "time":
+                return np.zeros((1, 1))
+            if reference.kind == "species":
+                return self.named("start")[:, [self.model.position[name]]]
+            values = self.named(reference.name)
+            return (
+                values.take(nodes[reference.side], axis=1) if reference.kind == "trait" else values
+            )
+
+        with np.errstate(all="ignore"):
+            return parse(text).evaluate(lookup)
+
+    def _error(
+        self,
+        what: str,
+        given: object,
+        nodes: tuple[int, ...],
+        bad: tuple[int, int, float, float, float],
+        process: Process | None = None,
+    ) -> InputError:
+        run, _, value, low, high = bad
+        causes = []
+        for name in parse(given).names if isinstance(given, str) else ():
+            used = resolve(self.model, name, ends_of(process) if nodes else ())
+            if used and used.kind in ("parameter", "trait"):
+                node = nodes[used.side] if used.kind == "trait" else 0
+                if used.kind == "trait" and self.model.traits[used.name].values[node] is None:
+                    owner = quoted(self.model.nodes[node])
+                    return InputError(f"{what} needs the trait {used.name}, which {owner} lacks.")
+                values = self.named(used.name)
+                causes.append(f"{name} = {values[run % len(values), node]:g}")
+        rule = "above 0" if 0 < low < 1e-300 else span(low, high)
+        source = f" It is {quoted(given)}" + f", with {listed(causes)}" * bool(causes) + "."
+        return InputError(
+            f"{what} must be {rule if np.isfinite(value) else 'finite'}, not {value:g}."
+            + source * isinstance(given, str)
+        )
+
+
+def _outside(
+    values: Floats, low: float, high: float
+) -> tuple[int, int, float, float, float] | None:
+    """The run, row and value of the first entry that is out of range, and the range."""
+    good = np.isfinite(values) & (values >= low) & (values <= high)
+    if good.all():
+        return None
+    run, row = np.argwhere(~good)[0]
+    return int(run), int(row), float(values[run, row]), low, high

@@ -1,0 +1,163 @@
+"""Figures of one run: its time series, its phase portrait and its web."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import cm, colors, pyplot
+
+from trophic.analysis.simulate import Run, simulate
+from trophic.errors import InputError, unknown
+from trophic.plot.style import INK, LOST, PALETTE, axes, legend_beside, plain, species_style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from trophic.analysis.classify import Classification
+    from trophic.model.model import Model
+
+_MOST_NAMED = 14
+
+
+def draw_series(
+    run: Run,
+    *,
+    ax: Axes | None = None,
+    species: Sequence[str] | str | None = None,
+    log: bool | None = None,
+) -> Axes:
+    """Biomass against time, with a cross at each extinction.
+
+    Args:
+        species: Which to draw; by default all. Many are coloured by trophic level.
+        log: A logarithmic axis; by default if the biomasses are of very different sizes.
+    """
+    chosen, time = positions(run.model, species), run._arrays["time"]
+    ax, biomass = axes(ax, (8, 4.4)), run._arrays["biomass"][:, chosen]
+    lost_at, tops = run._arrays["lost_at"][chosen], np.nanmax(biomass, axis=0, initial=0)
+    if log is None:
+        living = tops[tops > 0]
+        log = bool(len(living)) and (
+            living.max() > 300 * living.min() or len(chosen) > _MOST_NAMED or run.status != "ok"
+        )
+    levels = np.array(list(run.model.web.trophic_levels.values()))
+    shades = cm.ScalarMappable(colors.Normalize(1, np.nanmax(levels, initial=2) + 0.3), "viridis")
+    thresholds = run.model.traits["extinct_below"]
+    floor = max(tops.max() * 1e-16, 1e-300)
+    for k, values, end in zip(chosen, biomass.T, lost_at, strict=True):
+        name, style = (
+            run.model.species[k],
+            species_style(k if len(levels) <= 28 else chosen.index(k)),
+        )
+        if len(chosen) > _MOST_NAMED:
+            style = {"color": shades.to_rgba(levels[k]) if levels[k] >= 1 else LOST, "alpha": 0.8}
+        last = max(thresholds[name], floor) if log else 0
+        x, y = time, np.where(values > 0, values, np.nan) if log else values
+        if end == end:
+            x, y = np.append(time[time < end], end), np.append(y[time < end], last)
+            ax.plot(end, last, "x", color=style["color"], clip_on=False, zorder=3)
+        ax.plot(x, y, linewidth=1.1, label=plain(name), **style)
+    handles = [line for line in ax.lines if not str(line.get_label()).startswith("_")]
+    if len(chosen) > _MOST_NAMED:
+        handles = []
+        ax.figure.colorbar(shades, ax=ax, label="Trophic level", pad=0.02)
+    if (lost_at == lost_at).any():
+        handles += ax.plot([], [], "x", color=INK, label="extinction")
+    if len(chosen) <= _MOST_NAMED:
+        legend_beside(ax, handles=handles)
+    elif handles:
+        ax.legend(handles=handles, loc="lower right", frameon=False)
+    if log and tops.max() > 0:
+        ax.set_yscale("log")
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], floor))
+    else:
+        ax.set_ylim(bottom=0)
+    ax.margins(x=0)
+    stopped = f" (stopped at t = {run.end_time:.4g}: {run.status})" * (run.status != "ok")
+    ax.set(xlabel="Time", ylabel="Biomass", title=plain(run.model.name + stopped))
+    return ax
+
+
+def draw_phase(
+    run: Run,
+    *,
+    ax: Axes | None = None,
+    species: Sequence[str] | None = None,
+    after: float = 0.0,
+) -> Axes:
+    """Two or three biomasses against each other.
+
+    Args:
+        species: Which; by default the lowest, a middle and the highest survivor.
+        after: Leave out the times before this.
+    """
+    if species is None:
+        levels, alive = run.model.web.trophic_levels, run.survivors
+        ranked = sorted(alive if len(alive) > 1 else run.model.species, key=levels.__getitem__)
+        middle = [ranked[len(ranked) // 2]] * (ax is None or ax.name == "3d")
+        species = list(dict.fromkeys([ranked[0], *middle, ranked[-1]]))
+    chosen = positions(run.model, species)
+    if len(chosen) not in (2, 3) or (ax is not None and (ax.name == "3d") != (len(chosen) == 3)):
+        raise InputError("A phase portrait takes two species, or three on 3-d axes.")
+    if ax is None and len(chosen) == 3:
+        ax = pyplot.figure(figsize=(6, 5.4), layout="constrained").add_subplot(projection="3d")
+        ax.set_box_aspect(None, zoom=0.88)  # type: ignore[call-arg]
+    ax, path = axes(ax, (5.6, 4.6)), run._arrays["biomass"][run._arrays["time"] >= after][:, chosen]
+    path = path[~np.isnan(path).any(axis=1)]
+    ax.plot(*path.T, color=PALETTE[1], linewidth=0.6)
+    ax.plot(*path[:1].T, "o", markerfacecolor="white", color=INK, label="start")
+    ax.plot(*path[-1:].T, "o", color=PALETTE[2], label="end")
+    ax.legend(frameon=False)
+    names = [f"{plain(run.model.species[k])} biomass" for k in chosen]
+    ax.set(
+        title=plain(run.model.name),
+        **dict(zip(("xlabel", "ylabel", "zlabel"), names, strict=False)),
+    )
+    return ax
+
+
+def draw_final_web(run: Run, *, ax: Axes | None = None) -> Axes:
+    """The web at the end of the run: links drawn to their flux, and lost species in grey."""
+    from trophic.plot.web import draw_web
+
+    model, final = run.model, run.final
+    flows = model._flows(run._arrays["final"][None], np.array([run.end_time]))
+    eaten = (flows.kind == "feeding") & (flows.source < len(final)) & (flows.flux[0] > 0)
+    ends = zip(flows.source[eaten], flows.target[eaten], flows.flux[0, eaten], strict=True)
+    weights = {(model.species[r], model.species[c]): flux for r, c, flux in ends}
+    lost = [name for name, biomass in final.items() if not biomass]
+    return draw_web(model.web, ax=ax, weights=weights or None, lost=lost, weight_label="Flux")
+
+
+def draw_long_run(found: Classification, **options: Any) -> Axes:
+    """The time series on the attractor. Takes the options of `draw_series`."""
+    ax = draw_series(_on_attractor(found), **options)
+    ax.set_title(plain(f"{found.model.name}: {found.regime}".lstrip(": ")))
+    return ax
+
+
+def draw_attractor(found: Classification, **options: Any) -> Axes:
+    """The phase portrait of the attractor. Takes the options of `draw_phase`."""
+    return draw_phase(_on_attractor(found), **options)
+
+
+def positions(model: Model, species: Sequence[str] | str | None) -> list[int]:
+    """Where the named species stand in the model; all of them for None."""
+    names = model.species if species is None else [species] if isinstance(species, str) else species
+    for name in names:
+        if name not in model.species:
+            raise unknown("species", name, model.species)
+    return [model.species.index(name) for name in names]
+
+
+def _on_attractor(found: Classification) -> Run:
+    opens, window = found.settings["transient"], found.settings["window"]
+    if found.regime in ("unbounded", "failed", "collapsed"):
+        last = simulate(found.model, opens + window, times=2, progress=False)
+        losses = [1.2 * loss.time for loss in last.extinctions] * (last.status == "ok")
+        return simulate(found.model, max(losses, default=last.end_time), progress=False)
+    span = 6 * found.period if found.period else window / 10
+    times = np.linspace(opens, opens + span, 4001)
+    return simulate(found.model, times=times, rtol=found.settings["rtol"], progress=False)

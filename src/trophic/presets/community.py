@@ -1,0 +1,164 @@
+"""What the allometric presets need to know of a web: roles, masses, starts and preferences."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from trophic.algebra.system import Floats
+from trophic.errors import InputError, listed, quoted, unknown
+from trophic.model.definition import Value
+from trophic.web.levels import reached
+from trophic.web.web import Web
+
+CONSUMER_CLASSES = ("invertebrate", "ectotherm vertebrate", "endotherm")
+_BASAL_CLASSES = ("producer", "detritus")
+_DEFAULT_START = 0.5
+_SUITABLE = 100  # Field biomasses are kept as they are within this factor of the capacity.
+
+
+class Community:
+    """A web's traits, completed by stated rules. Each assumption adds to `notes`."""
+
+    def __init__(self, web: Web) -> None:
+        if not isinstance(web, Web):
+            raise InputError(f"A preset takes a Web, not a {type(web).__name__}. See read_web.")
+        self.web, self.notes = web, list[str]()
+        self.names = np.array(web.species, dtype=object)
+        resources, consumers = web._ends
+        self.breadth = np.bincount(consumers, minlength=len(self.names))
+        self.producer = self.breadth == 0
+        if not self.producer.any():
+            raise InputError("Every species of this web eats another, so it has no producer.")
+        self._note(
+            ~reached(self.producer, resources, consumers), "No chain leads down to a producer from"
+        )
+        self.parameters: dict[str, Any] = {}
+
+    @cached_property
+    def classes(self) -> list[str]:
+        """Each species' metabolic class. The producers are the species that eat nothing."""
+        given = self.web.traits.get("metabolic_class", [None] * len(self.names))
+        known = (*_BASAL_CLASSES, *CONSUMER_CLASSES)
+        for name, value in zip(self.names, given, strict=True):
+            if value is not None and value not in known:
+                raise unknown("metabolic class", str(value), known, f"species {quoted(name)}")
+        other = np.array([value not in (None, "producer") for value in given])
+        self._note(self.producer & other, "These eat nothing here, so they grow as producers:")
+        basal = np.array([value in _BASAL_CLASSES for value in given])
+        self._note(~self.producer & basal, "These have prey, so they count as invertebrates:")
+        return [
+            "producer" if producer else str(value) if value in CONSUMER_CLASSES else "invertebrate"
+            for producer, value in zip(self.producer, given, strict=True)
+        ]
+
+    @cached_property
+    def masses(self) -> list[dict[str, Value]]:
+        """Each species' `mass` trait, and the `level` that it follows from if there is no data."""
+        mass = self._numbers("mass", above_zero=True)
+        missing = np.isnan(mass)
+        if not missing.any():
+            return [{"mass": value} for value in mass.tolist()]
+        levels = np.nan_to_num(list(self.web.trophic_levels.values()), nan=2)
+        if missing.all():
+            self.parameters["Z"] = {
+                "value": 10,
+                "min": 0,
+                "description": "Predator-prey mass ratio",
+            }
+            return [{"mass": "Z ** (level - 1)", "level": level} for level in levels.tolist()]
+        for k in np.flatnonzero(missing):
+            gaps = np.abs(levels[~missing] - levels[k])
+            mass[k] = np.exp(np.log(mass[~missing][gaps <= gaps.min() + 0.25]).mean())
+        filled = [f"{self.names[k]} ({mass[k]:.3g})" for k in np.flatnonzero(missing)]
+        self.notes.append(
+            "Missing masses were filled with the geometric mean of the species nearest in "
+            f"trophic level: {listed(filled)}."
+        )
+        return [{"mass": value} for value in mass.tolist()]
+
+    @property
+    def smallest_producer(self) -> float:
+        """The least mass of a producer."""
+        masses = [traits["mass"] for traits, p in zip(self.masses, self.producer, strict=True) if p]
+        return min((mass for mass in masses if isinstance(mass, float)), default=1.0)
+
+    def entries(self, mass_unit: float, capacity: float) -> list[dict[str, Any]]:
+        """The `start` and the first `traits` of each species.
+
+        Args:
+            mass_unit: The mass that counts as 1. Rates follow from `m`, the mass in that unit.
+            capacity: The producers' carrying capacity, which field biomasses are compared with.
+        """
+        biomass = self._numbers("biomass")
+        if all("level" not in traits for traits in self.masses):
+            product = self._numbers("abundance") * np.array([t["mass"] for t in self.masses])
+            biomass = np.where(np.isnan(biomass), product, biomass)
+        known = ~np.isnan(biomass)
+        self.parameters["mass_unit"] = {
+            "value": mass_unit,
+            "min": 0,
+            "description": "The mass that counts as 1",
+        }
+        if known.any():
+            self.parameters["biomass_unit"] = {
+                "value": self._biomass_unit(biomass, capacity),
+                "min": 0,
+                "description": "The field biomass that counts as 1",
+            }
+            self._note(~known, f"With no biomass given, these start at {_DEFAULT_START}:")
+        entries = []
+        for k, masses in enumerate(self.masses):
+            traits = {**masses, "m": "mass / mass_unit"}
+            traits |= {"field_biomass": float(biomass[k])} if known[k] else {}
+            traits |= {} if self.producer[k] else {"diet_breadth": float(self.breadth[k])}
+            start = "field_biomass / biomass_unit" if known[k] else _DEFAULT_START
+            entries.append({"start": start, "traits": traits})
+        return entries
+
+    def links(self) -> list[dict[str, Any]]:
+        """Each link's ends, and its preference if the web gives one."""
+        links: list[dict[str, Any]] = [{"resource": r, "consumer": c} for r, c in self.web.links]
+        given = self.web.link_traits.get("preference", ())
+        if all(value is None for value in given):
+            return links
+        for link, value in zip(links, given, strict=True):
+            if not isinstance(value, float) or not 0 <= value < np.inf:
+                raise InputError(
+                    f"The preference of {quoted(link['consumer'])} for {quoted(link['resource'])} "
+                    f"must be a number from 0 up, not {quoted('' if value is None else value)}."
+                )
+        weights, consumers = np.array(given, dtype=float), self.web._ends[1]
+        if weights.max() > 1:
+            sums = np.bincount(consumers, weights)[consumers]
+            weights = weights / np.where(sums > 0, sums, 1)
+            self.notes.append("Preferences exceed 1, so each consumer's were scaled to sum to 1.")
+        return [link | {"preference": w} for link, w in zip(links, weights.tolist(), strict=True)]
+
+    def _biomass_unit(self, biomass: Floats, capacity: float) -> float:
+        largest = np.nanmax(biomass[self.producer], initial=0) or np.nanmax(biomass)
+        if not largest or 1 / _SUITABLE <= largest / capacity <= _SUITABLE:
+            return 1.0
+        unit = float(largest / (capacity / 2))
+        self.notes.append(
+            f"The largest producer biomass, {largest:.3g}, is far from the carrying capacity, so "
+            f"every start was divided by biomass_unit = {unit:.3g}. Set it to 1 to keep them."
+        )
+        return unit
+
+    def _numbers(self, trait: str, above_zero: bool = False) -> Floats:
+        values = self.web.traits.get(trait, [None] * len(self.names))
+        for name, value in zip(self.names, values, strict=True):
+            if value is not None and (
+                isinstance(value, str) or not 0 <= value < np.inf or (above_zero and value == 0)
+            ):
+                rule = "above 0" if above_zero else "from 0 up"
+                raise InputError(
+                    f"The {trait} of {quoted(name)} must be a finite number {rule}, not "
+                    f"{quoted(value)}. Mend it, or leave it blank."
+                )
+        return np.array(values, dtype=float)
+
+    def _note(self, which: np.ndarray, opening: str) -> None:
+        if which.any():
+            self.notes.append(f"{opening} {listed(self.names[which])}.")

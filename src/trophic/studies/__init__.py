@@ -1,0 +1,82 @@
+"""Published studies, rerun with the public API. Each is a package with `run(options) -> Report`."""
+
+from __future__ import annotations
+
+import importlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+import trophic
+from trophic.errors import unknown, whole
+
+STUDIES = ("subsidies", "weak-links", "switching", "chains", "web1984")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `reproduce` that a study passes on to its analyses."""
+
+    quick: bool = False
+    seed: int = 0
+    rtol: float | None = None
+    workers: int | None = None
+    progress: bool = True
+
+
+def reproduce(
+    study: str,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    quick: bool = False,
+    seed: int = 0,
+    rtol: float | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> trophic.Report:
+    """Rerun a published study and judge its claims.
+
+    Args:
+        study: `subsidies`, `weak-links`, `switching`, `chains`, `web1984`, or `all` for an index
+            over the five, each in a folder of its own.
+        out: The folder to write the report to.
+        quick: Use coarse grids and few replicates. The verdicts are then only a preview.
+        rtol: In place of the study's own tolerance.
+    """
+    if study not in (*STUDIES, "all"):
+        raise unknown("study", study, (*STUDIES, "all"))
+    options = Options(quick, whole("seed", seed), rtol, workers, progress)
+    report = _index(out, options) if study == "all" else _run(study, options)
+    if out is not None:
+        report.save(out)
+    return report
+
+
+def _run(study: str, options: Options) -> trophic.Report:
+    module = importlib.import_module(f"{__name__}.{study.replace('-', '_')}")
+    report: trophic.Report = module.run(options)
+    if options.quick:
+        report.summary += " This is a quick run on few points: its verdicts are only a preview."
+    return report
+
+
+def _index(out: str | os.PathLike[str] | None, options: Options) -> trophic.Report:
+    index = trophic.Report(
+        "Five classic food-web studies", "Each study is rerun in full, and each claim is checked."
+    )
+    tallies = []
+    for study in STUDIES:
+        report = _run(study, options)
+        if out is not None:
+            report.save(Path(out) / study)
+        index.heading(report.title)
+        index.text(report.summary)
+        index.link(f"Open the report on {study}", f"{study}/report.html")
+        index.include(report, prefix=study)
+        tallies.append({"study": study, **report.tally})
+    index.heading("Verdicts")
+    table = pd.DataFrame(tallies).set_index("study").fillna(0).astype(int).reset_index()
+    index.table("verdicts", table, "The number of claims with each verdict.")
+    return index
