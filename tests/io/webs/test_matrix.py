@@ -17,6 +17,8 @@ LAYOUTS = {
     "numbered columns": ",1,2,3\nalgae,0,1,0\nsnail,0,0,1\nperch,0,0,0\n",
     "ids and names": ",,7,9\n4,algae,1,0\n7,snail,0,1\n9,perch,0,0\n",
     "sums": ",snail,perch,Total\nalgae,1,0,1\nsnail,0,1,1\nSum,1,1,2\n",
+    "abundances": ",snail,perch\nalgae,1,0\nsnail,0,1\nAbundance,12,3\n",
+    "two headers": ",,1,2,3\n,,algae,snail,perch\n1,algae,0,1,0\n2,snail,0,0,1\n3,perch,0,0,0\n",
     "banner": "Prey,Predator,,\n,algae,snail,perch\nalgae,0,1,0\nsnail,0,0,1\nperch,0,0,0\n",
     "sample sizes": ",Snail (N=3),perch (n=12)\nalgae,1,0\nsnail,0,1\nperch,0,0\n",
 }
@@ -29,6 +31,12 @@ def test_layouts(read, chain, layout):
     assert not web.link_traits
 
 
+def test_a_diet_table_with_numbered_groups(read):
+    text = ",Prey \\ predator,1,2\n1,perch,0,0\n2,snail,0.9,0\n3,algae,0,1\n"
+    web = read(text + ",Import,0.1,0\n,Sum,1,1\n,(1 - Sum),0,0\n")
+    assert web.links == (("snail", "perch"), ("algae", "snail"), ("Import", "perch"))
+
+
 def test_no_labels(read):
     web = read("0 1 1\n0 0 1\n0 0 0\n", "web.txt", orientation="consumer-first")
     assert web.links == (("2", "1"), ("3", "1"), ("3", "2"))
@@ -39,13 +47,14 @@ def test_species_named_like_headers(read):
     assert read(text).links == (("resource", "consumer"), ("consumer", "predator"))
 
 
-def test_traits_beside_the_matrix(read, chain):
+def test_traits_beside_the_matrix(read, chain, noted):
     web = read(
         "Name,Mean wet M (g),algae,snail,perch,Height\n"
         "algae,,,1,,1.5\nsnail,2,,,1,2.5\nperch,80,,,,3.5\n"
     )
     assert set(web.links) == chain
     assert web.traits == {"mass": (None, 2, 80), "height": (1.5, 2.5, 3.5)}
+    assert noted(web, "traits, not species", "Height")
 
 
 def test_missing_entries_are_noted(read, noted):

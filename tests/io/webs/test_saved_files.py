@@ -48,8 +48,9 @@ def test_a_guessed_code_page_is_noted_and_can_be_overruled(read, noted):
 
 
 def test_another_alphabet(read):
-    text = "resource,consumer\nзелёные водоросли,дафния обыкновенная\nдафния обыкновенная,окунь\n"
-    assert read(text.encode("cp1251")).species[-1] == "окунь"
+    algae, flea, perch = "зелёные водоросли", "дафния обыкновенная", "окунь"
+    text = f"resource,consumer\n{algae},{flea}\n{flea},{perch}\n"
+    assert read(text.encode("cp1251")).species == (algae, flea, perch)
 
 
 @pytest.mark.parametrize("marker", ["", "NA", "n/a", "NaN", "-999", "-999.0", "#N/A", "-"])
@@ -115,6 +116,8 @@ def test_limits(read, save):
         read_web(path)
     with pytest.raises(InputError, match="limit is 5,000 species"):
         read(",".join(f"s{k}" for k in range(7000)))
+    with pytest.raises(InputError, match="limit is 1,000,000 links"):
+        read("a,b\n" * 1_100_000)
     with pytest.raises(InputError, match="5,001 species is past the limit"):
         read("resource,consumer\n" + "".join(f"algae,s{k}\n" for k in range(5000)))
 

@@ -23,7 +23,8 @@ HEAD = 40
 """How many rows are searched for the header."""
 
 _DELIMITERS = "\t;|,"
-_SPARE = 1_000  # Rows or columns allowed for titles, labels and traits.
+_SPARE = 200  # Rows or columns allowed for titles, labels and traits.
+_SAMPLE = 1_000_000  # Characters that are enough to show the shape of a table.
 _END = "\uffff"
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')
 
@@ -67,25 +68,18 @@ def from_values(origin: str, rows: Iterable[Iterable[object]], reading: Reading)
 
 def from_text(origin: str, text: str, reading: Reading) -> Grid:
     """A grid from text whose cells are parted by tabs, semicolons, bars, commas or spaces."""
-    if (count := text.count("\n")) > 2 * MAX_LINKS + _SPARE:
-        raise InputError(f"{origin} has {count:,} lines; the limit is {MAX_LINKS:,} links.")
     # Excel's hint and opening comments become blank lines, which keeps the numbering.
     hint = re.match(r'"?sep=(.)"?.*', text)
     opening = hint or re.match(r"(?:\s*[#%] .*\n)+", text)
     start = opening.end() if opening else 0
     text = "\n" * text.count("\n", 0, start) + text[start:]
     delimiter = hint[1] if hint and hint[1] in _DELIMITERS else _delimiter(text, origin)
-    check_cells(origin, text.count(delimiter))
+    _check_extent(origin, text, delimiter)
 
     tidied = _Tidied()
     numbered: list[tuple[int, list[str]]] = []
     try:
         for line, row in enumerate(_split(f"{text}\n{_END}", delimiter), 1):
-            if len(row) > MAX_SPECIES + _SPARE and filled(row) > MAX_SPECIES:
-                raise InputError(
-                    f"{origin}, row {line} has {filled(row):,} cells; "
-                    f"the limit is {MAX_SPECIES:,} species."
-                )
             numbered.append((line, list(map(tidied.__getitem__, row))))
     except csv.Error:
         numbered.append((len(numbered) + 1, []))
@@ -127,6 +121,20 @@ def from_workbook(origin: str, data: bytes, reading: Reading) -> dict[str, Grid]
     }
 
 
+def _check_extent(origin: str, text: str, delimiter: str) -> None:
+    """Apply the limits before the text is taken apart."""
+    if (lines := text.count("\n") - text.count("\n\n")) > MAX_LINKS + _SPARE:
+        raise InputError(f"{origin} has {lines:,} rows; the limit is {MAX_LINKS:,} links.")
+    for line in islice(io.StringIO(text[:_SAMPLE]), HEAD):
+        # Quoted names may have the delimiter in them.
+        cells = filled(re.sub(r'"[^"]*"', "x", line).strip().split(delimiter))
+        if cells > MAX_SPECIES + _SPARE:
+            raise InputError(
+                f"{origin} has {cells:,} columns; the limit is {MAX_SPECIES:,} species."
+            )
+    check_cells(origin, text.count(delimiter))
+
+
 def _check_unpacked(origin: str, data: bytes) -> None:
     """Apply the limits before a sheet is laid out in memory: one stray cell can make it vast."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -158,7 +166,7 @@ def _split(text: str, delimiter: str, strict: bool = False) -> Iterable[list[str
 
 def _delimiter(text: str, origin: str) -> str:
     """The delimiter that parts the most rows into the same number of cells."""
-    sample = text[:1_000_000]
+    sample = text[:_SAMPLE]
 
     def score(delimiter: str, strict: bool = True) -> float:
         try:

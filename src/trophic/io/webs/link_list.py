@@ -15,6 +15,7 @@ from trophic.io.webs.grid import HEAD, Grid, filled
 from trophic.io.webs.reading import Reading
 from trophic.io.webs.table import Table, position
 from trophic.io.webs.traits import assign, read_traits
+from trophic.web.web import MAX_SPECIES
 
 ARROWS = Clue(True, Strength.HINT, "by custom, arrows run from resource to consumer")
 _PAIRS = (("resource", "consumer"), ("tail", "head"), ("first", "second"))
@@ -82,6 +83,11 @@ def read(
 def from_table(table: Table, ends: Ends, known: Collection[str], reading: Reading) -> Draft:
     """The draft of the links in a table, less those that the user's choices leave out."""
     table = _of_chosen_types(_of_one_web(table, reading), reading)
+    spellings = {*table.columns[ends.first], *table.columns[ends.second]}
+    if len(spellings) > 2 * MAX_SPECIES:  # Too many even if some turn out to be one species.
+        raise InputError(
+            f"{table.origin}: {len(spellings):,} species is past the limit of {MAX_SPECIES:,}."
+        )
     sides = _side_table(table, ends)
     keys, names = _keys(table, ends, sides, known, reading)
     count = len(table.lines)

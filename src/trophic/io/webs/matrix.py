@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from trophic.errors import InputError, quoted
+from trophic.errors import InputError, listed, quoted
 from trophic.io.webs import labels, vocabulary
 from trophic.io.webs.cells import is_missing, readings
 from trophic.io.webs.draft import Clue, Draft, Strength, grouped
@@ -67,7 +67,7 @@ def read(matrix: Matrix, reading: Reading) -> Draft:
     grid, rows, columns = matrix.grid, matrix.row_labels, matrix.column_labels
     if (size := max(len(rows), len(columns))) > MAX_SPECIES:
         raise InputError(f"{grid.origin}: {size:,} species is past the limit of {MAX_SPECIES:,}.")
-    if reading.link_types or reading.where:
+    if set(reading.link_types) - {"all"} or reading.where:
         raise InputError(f"{grid.origin} is a matrix; --link-types and --where need a link list.")
     note_skipped(grid, matrix.skipped, reading)
     pairing = labels.pair(grid.origin, rows, columns, reading)
@@ -84,6 +84,8 @@ def read(matrix: Matrix, reading: Reading) -> Draft:
         draft.link_traits["weight"] = list(weights.values())
     if matrix.traits:
         headers, cells = zip(*matrix.traits, strict=True)
+        if named := listed(filter(None, headers), 6):
+            reading.note(f"{grid.origin}: these columns were read as traits, not species: {named}.")
         table = Table(
             grid.origin, headers, cells, [grid.lines[k] for k in matrix.body], grid.numbers
         )
@@ -162,9 +164,9 @@ def _labelled(grid: Grid, header: int, width: int) -> Matrix | None:
     # Of several label columns, one may hold the ids that head the columns and another the names.
     at = max(range(margin), key=lambda k: (len(heads & {*columns[k][1]}), _variety(columns[k][1])))
     named = max(range(margin), key=lambda k: _variety(columns[k][1]))
-    row_labels = columns[at][1]
+    row_labels = [own or name for own, name in zip(columns[at][1], columns[named][1], strict=True)]
     matrix = Matrix(grid, body, row_labels, [], [], skipped=skipped)
-    if all(map(readings, row_labels)) and _variety(columns[named][1]):
+    if all(map(readings, filter(None, columns[at][1]))) and _variety(columns[named][1]):
         matrix.row_names = [
             n or label for n, label in zip(columns[named][1], row_labels, strict=True)
         ]
@@ -210,7 +212,14 @@ def _body(grid: Grid, header: int) -> tuple[list[int], list[int]]:
         remark = filled(row) == 1 and (dense or vocabulary.is_remark(first))
         aside = (remark and first not in heads) or (k == header + 1 and _is_subheader(row, start))
         total = vocabulary.is_total(first) and k >= len(grid.rows) - 3
-        (skipped if aside or total or row == grid.rows[header] else body).append(k)
+        # The Web of Life may end a matrix with a row of abundances.
+        trait = (
+            k == rows[-1]
+            and first not in heads - {grid.rows[header][-1]}
+            and len(first) > 2
+            and _names_trait(first)
+        )
+        (skipped if aside or total or trait or row == grid.rows[header] else body).append(k)
     return body, skipped
 
 

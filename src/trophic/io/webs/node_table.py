@@ -91,8 +91,8 @@ def _key_column(table: Table, wanted: set[str], reading: Reading) -> int:
     best = max(labelled + others, key=merit, default=None)
     if best is None or (wanted and not merit(best)[0]):
         raise InputError(
-            f"{table.origin} has no column with the species of the links: {listed(sorted(wanted), 3)}. "
-            "Add one, headed name."
+            f"{table.origin} has no column with the species of the links: "
+            f"{listed(sorted(wanted), 3)}. Add one, headed name."
         )
     return best
 

@@ -67,14 +67,15 @@ def from_grid(grid: Grid, header: int | None, reading: Reading) -> Table:
     """The table under the row `header`, or the whole grid if it has no header."""
     start = 0 if header is None else header + 1
     headers = [""] * max(map(len, grid.rows)) if header is None else grid.rows[header]
+    several_columns = filled(headers) != 1
     kept, skipped = [], []
     for k, row in enumerate(grid.rows[start:], start):
-        if any(row[len(headers) :]):
+        if len(row) > len(headers) and any(row[len(headers) :]):
             raise InputError(
                 f"{grid.place(k)} has {len(row)} cells, but the header has {len(headers)}. "
                 "Put quotation marks around a name or number that has a comma in it."
             )
-        if row == headers or _is_footer(grid, k, filled(headers) != 1):
+        if row == headers or _is_footer(grid, k, several_columns):
             skipped.append(k)
         else:
             kept.append(k)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
-from trophic._atomic import replacing, write
+from trophic._atomic import replacing_files, write
 from trophic.errors import InputError, TrophicWarning, listed, quoted, unknown
 from trophic.io.spreadsheet import guarded
 from trophic.io.webs.cells import is_missing, tidy
@@ -70,7 +70,7 @@ def _text(value: Trait) -> str:
     )
 
 
-def _table(rows: Iterable[Iterable[Trait]], path: Path) -> str:
+def _save(rows: Iterable[Iterable[Trait]], path: Path) -> None:
     buffer = io.StringIO()
     # Quoting all text keeps a semicolon or a tab in a name from looking like the delimiter.
     delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
@@ -78,7 +78,7 @@ def _table(rows: Iterable[Iterable[Trait]], path: Path) -> str:
         buffer, delimiter=delimiter, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC
     )
     writer.writerows(["NA" if cell is None else guarded(cell) for cell in row] for row in rows)
-    return buffer.getvalue()
+    write(path, buffer.getvalue())
 
 
 def _link_rows(web: Web) -> list[list[Trait]]:
@@ -88,9 +88,9 @@ def _link_rows(web: Web) -> list[list[Trait]]:
 
 def _write_folder(web: Web, folder: Path) -> None:
     nodes = [("name", *web.traits), *zip(web.species, *web.traits.values(), strict=True)]
-    with replacing(folder / "nodes.csv") as first, replacing(folder / "links.csv") as second:
-        first.write_bytes(_table(nodes, first).encode())
-        second.write_bytes(_table(_link_rows(web), second).encode())
+    with replacing_files(folder) as scratch:
+        _save(nodes, scratch / "nodes.csv")
+        _save(_link_rows(web), scratch / "links.csv")
 
 
 def _write_links(web: Web, path: Path) -> None:
@@ -102,7 +102,7 @@ def _write_links(web: Web, path: Path) -> None:
         header += [f"resource_{trait}", f"consumer_{trait}"]
         for row in rows:
             row += [by_name[row[0]], by_name.get(row[1])]
-    write(path, _table([header, *rows], path))
+    _save([header, *rows], path)
 
 
 def _write_matrix(web: Web, path: Path) -> None:
@@ -112,7 +112,7 @@ def _write_matrix(web: Web, path: Path) -> None:
         _warn(f"A matrix does not hold {listed(lost)}. Write a folder or GraphML to keep them.")
     weights = dict(zip(web.links, given if weighted else [1] * len(web.links), strict=True))
     rows = ([r, *(weights.get((r, c), 0) for c in web.species)] for r in web.species)
-    write(path, _table([["resource \\ consumer", *web.species], *rows], path))
+    _save([["resource \\ consumer", *web.species], *rows], path)
 
 
 def _write_graphml(web: Web, path: Path) -> None:
