@@ -38,6 +38,7 @@ def test_every_name_is_drawn_and_none_overlap(size):
 def test_a_large_web_names_only_some():
     ax = draw_web(cascade(500))
     assert 0 < len(ax.texts) <= 40
+    assert f"{len(ax.texts)} best-connected of 500" in ax.get_xlabel()
     assert len(ax.collections[-1].get_offsets()) == 500
 
 

@@ -4,13 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
+from trophic.cli.options import flag
 
 
 def _flag(text: str, metavar: str) -> Any:
-    return typer.Option(
-        help=text, metavar=metavar, show_default=False, rich_help_panel="Reading a web"
-    )
+    return flag(text, metavar, "Reading a web")
 
 
 @dataclass(frozen=True)
@@ -18,7 +16,7 @@ class ReadingOptions:
     """Every field defaults to None, which leaves the choice to the evidence in the file."""
 
     nodes: Annotated[
-        Path | None, _flag("A table of species and their traits, to go with the links.", "FILE")
+        Path | None, _flag("A table of species and their traits, or its sheet.", "FILE")
     ] = None
     sheet: Annotated[
         str | None, _flag("The workbook sheet that holds the web, by name or number.", "SHEET")
@@ -46,14 +44,15 @@ class ReadingOptions:
         _flag("Keep only links with this value, such as site=North. Repeatable.", "HEADER=VALUE"),
     ] = None
     match: Annotated[
-        str | None, _flag("Pair the rows and columns of a matrix by name or by position.", "HOW")
+        str | None,
+        _flag("How a matrix's columns pair with its rows: name, similar or position.", "HOW"),
     ] = None
     duplicates: Annotated[
         str | None, _flag("What to do with species that share a name: merge or separate.", "HOW")
     ] = None
     signs: Annotated[
         str | None,
-        _flag("Read a signed matrix as effects: row-on-column or column-on-row.", "WAY"),
+        _flag("Which effects in a signed matrix are links: paired or positive.", "WAY"),
     ] = None
     drop: Annotated[
         list[str] | None, _flag("Leave out this node and its links. Repeatable.", "NAME")

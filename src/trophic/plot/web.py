@@ -17,6 +17,8 @@ from trophic.web.web import Web
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from trophic.analysis.describe import Description
+
 _COLOURS = {
     "basal": PALETTE[0],
     "intermediate": PALETTE[1],
@@ -76,9 +78,16 @@ def draw_web(
     levels = _draw_frame(ax, web)
     _draw_keys(ax, web, roles, (weight_label, weight_key), (size_label, size_key))
     layout = _arrange(ax, web, levels, radii)
-    _draw_links(ax, web, layout, widths, gone)
+    drawn = _strongest(web, widths)
+    _draw_links(ax, web, layout, drawn, widths[drawn], gone)
+    _draw_caption(ax, web, layout)
     _draw_species(ax, web, layout, roles)
     return ax
+
+
+def draw_description(description: Description, **options: Any) -> Axes:
+    """Draw the web that was described. The options are those of `draw_web`."""
+    return draw_web(description.web, **options)
 
 
 @dataclass(frozen=True)
@@ -229,17 +238,33 @@ def _text_lengths(names: list[str]) -> Floats:
     return np.array([measure(plain(name), font, ismath=False)[0] for name in names])
 
 
-def _draw_links(ax: Axes, web: Web, layout: _Layout, widths: Floats, gone: np.ndarray) -> None:
+def _strongest(web: Web, widths: Floats) -> Indices:
+    """The links between different species; of too many, the widest, with ties broken at random."""
+    resources, consumers = web._ends
+    links = np.flatnonzero(resources != consumers)
+    if len(links) <= _MOST_LINES:
+        return links
+    shuffled = np.random.default_rng(0).permutation(links)
+    return shuffled[np.argsort(-widths[shuffled], kind="stable")[:_MOST_LINES]]
+
+
+def _draw_caption(ax: Axes, web: Web, layout: _Layout) -> None:
+    """Say what a crowded diagram leaves out."""
+    said = []
+    if (named := sum(map(bool, layout.names))) < len(web.species):
+        said.append(f"The {named} best-connected of {len(web.species):,} species are named.")
+    if sum(resource != consumer for resource, consumer in web.links) > _MOST_LINES:
+        said.append(f"{_MOST_LINES:,} of {len(web.links):,} links are drawn.")
+    ax.set_xlabel(" ".join(said), fontsize=8)
+
+
+def _draw_links(
+    ax: Axes, web: Web, layout: _Layout, drawn: Indices, widths: Floats, gone: np.ndarray
+) -> None:
     from matplotlib.collections import LineCollection
     from matplotlib.patches import FancyArrowPatch
 
-    resources, consumers = web._ends
-    drawn: Indices = np.flatnonzero(resources != consumers)
-    if len(drawn) > _MOST_LINES:
-        shuffled = np.random.default_rng(0).permutation(drawn)
-        drawn = shuffled[np.argsort(-widths[shuffled], kind="stable")[:_MOST_LINES]]
-        ax.set_xlabel(f"{_MOST_LINES:,} of {len(web.links):,} links are drawn")
-    resources, consumers, widths = resources[drawn], consumers[drawn], widths[drawn]
+    resources, consumers = (end[drawn] for end in web._ends)
     colours = np.where(gone[resources] | gone[consumers], LOST, _LINK).tolist()
     styles = np.where(gone[resources] | gone[consumers] | (widths == 0), ":", "-").tolist()
     widths = np.where(widths == 0, 0.6, widths)
