@@ -103,7 +103,7 @@ class Verdicts:
             np.full(runs, Regime.TRANSIENT, np.int8),
             np.zeros(runs, np.int8),
             *(unknown() for _ in range(3)),  # type: ignore[arg-type]
-            np.zeros((runs, size), bool),  # type: ignore[call-arg]
+            np.zeros((runs, size), bool),
             *(unknown(size) for _ in range(3)),
             *(unknown(size, turns) for _ in range(2)),
         )
