@@ -1,0 +1,133 @@
+"""Webs whose species are ranked along one axis: the cascade and the niche model."""
+
+import math
+
+import numpy as np
+
+from trophic.algebra.system import Flags, Floats, Indices
+from trophic.errors import InputError, number, whole
+from trophic.generators.seeds import Seed, random_numbers
+from trophic.web.levels import reached
+from trophic.web.web import MAX_SPECIES, Web, check_size
+
+
+def cascade(species: int = 20, connectance: float = 0.15, *, seed: Seed) -> Web:
+    """A web of the cascade model, in which a species eats only species of lower rank.
+
+    The links are a uniformly random set of the allowed pairs, of the size that comes nearest to
+    the connectance. A web in several pieces is drawn again. Species are named "1" to "N" by rank.
+
+    Args:
+        connectance: Links over the square of the number of species.
+    """
+    size = whole("species", species, 2, MAX_SPECIES)
+    links, _ = _link_range(size, connectance, 0.0, most=math.comb(size, 2))
+    random, firsts = random_numbers(seed), np.cumsum(np.arange(size))
+    for _ in range(_attempts(20 * links)):
+        pairs = np.sort(random.choice(firsts[-1], links, replace=False))
+        consumers = np.searchsorted(firsts, pairs, side="right")
+        resources = pairs - firsts[consumers - 1]
+        if _in_one_piece(size, resources, consumers):
+            return _web(size, resources, consumers)
+    raise _too_rare("cascade", size, connectance, "Raise the connectance.")
+
+
+def niche(
+    species: int = 20, connectance: float = 0.15, *, tolerance: float = 0.03, seed: Seed
+) -> Web:
+    """A web of the niche model, in which a species eats all those in an interval of one axis.
+
+    A species is drawn again if it is isolated, or has the prey and the predators of another. The
+    web is drawn again if it misses the connectance, is in several pieces, or has a consumer with
+    no chain down to a producer. Species are named "1" to "N" in order of their trait `niche`.
+
+    Args:
+        connectance: Links, self-links included, over the square of the number of species.
+        tolerance: The fraction by which the number of links may miss its target. The nearest
+            whole number is always accepted.
+    """
+    size = whole("species", species, 2, MAX_SPECIES)
+    if number("connectance", connectance, 0, 1) >= 0.5:
+        raise InputError(f"The niche model needs a connectance below 0.5, not {connectance:g}.")
+    tolerance = number("tolerance", tolerance, 0, 1)
+    fewest, most = _link_range(size, connectance, tolerance, most=size * (size - 1))
+    random, niches = random_numbers(seed), np.empty((3, size))
+    redraw = everyone = np.ones(size, bool)
+    for _ in range(_attempts(400 * size)):
+        niches[:, redraw] = _niches(np.count_nonzero(redraw), connectance, random)
+        niches = niches[:, niches[0].argsort()]
+        first, stop = niches[0].searchsorted(niches[1:])
+        stop[0] = first[0]  # The lowest species eats nothing, so every web has a producer.
+        if (redraw := _redundant(first, stop)).any():
+            continue
+        redraw, breadth = everyone, stop - first
+        if not fewest <= breadth.sum() <= most:
+            continue
+        consumers = np.repeat(np.arange(size), breadth)
+        resources = np.arange(len(consumers)) + (stop - breadth.cumsum())[consumers]
+        fed = reached(breadth == 0, resources, consumers).all()
+        if fed and _in_one_piece(size, resources, consumers):
+            return _web(size, resources, consumers, niche=niches[0].tolist())
+    raise _too_rare("niche", size, connectance, "Try one nearer 0.15, or a wider tolerance.")
+
+
+def _niches(count: int, connectance: float, random: np.random.Generator) -> Floats:
+    """The niche value of each species, and the two ends of the interval that it eats."""
+    value, place = random.random((2, count))
+    reach = value * random.beta(1, 1 / (2 * connectance) - 1, count)
+    low = place * (value - reach / 2)  # The centre is uniform between reach / 2 and the value.
+    return np.array([value, low, low + reach])
+
+
+def _redundant(first: Indices, stop: Indices) -> Flags:
+    """Which species are isolated or repeat another, if each eats from `first` up to `stop`."""
+    size, rank = len(first), np.arange(len(first))
+    # Equal sums of these irregular whole numbers stand for equal sets of predators.
+    marks = np.floor(2.0**39 * (1.5 + np.sin(rank * rank + 1.0) / 2))
+    predators = (np.bincount(first, marks, size + 1) - np.bincount(stop, marks, size + 1)).cumsum()
+    predators, diet = predators[:size], (first * (size + 1) + stop) * (stop > first)
+    cannibal = (first <= rank) & (rank < stop)
+    redundant = (stop - first == cannibal) & (predators == marks * cannibal)
+    order = np.lexsort((diet, predators))
+    later, earlier = order[1:], order[:-1]
+    redundant[later] |= (diet[later] == diet[earlier]) & (predators[later] == predators[earlier])
+    return redundant
+
+
+def _link_range(size: int, connectance: float, tolerance: float, most: int) -> tuple[int, int]:
+    """The fewest and the most links that meet the request."""
+    target = number("connectance", connectance, 0, 1) * size**2
+    low = min(round(target), math.ceil(target * (1 - tolerance)))
+    high = max(round(target), math.floor(target * (1 + tolerance)))
+    if high < size - 1 or low > most:
+        raise InputError(
+            f"A connectance of {connectance:g} gives {size} species {round(target):,} links, but "
+            f"such a web needs {size - 1:,} to be in one piece and has room for {most:,}. Choose "
+            f"a connectance from {(size - 1) / size**2:.3g} to {min(0.5, most / size**2):.3g}."
+        )
+    check_size(size, high)
+    return low, high
+
+
+def _attempts(cost: int) -> int:
+    """As many draws as take about a second."""
+    return max(100, 500_000_000 // (50_000 + cost))
+
+
+def _in_one_piece(size: int, resources: Indices, consumers: Indices) -> bool:
+    ends = np.concatenate([resources, consumers]), np.concatenate([consumers, resources])
+    return bool(np.bincount(ends[0], minlength=size).all()) and bool(
+        reached(np.arange(size) == 0, *ends).all()
+    )
+
+
+def _web(size: int, resources: Indices, consumers: Indices, **traits: list[float]) -> Web:
+    names = np.array([str(k + 1) for k in range(size)], dtype=object)
+    return Web(zip(names[resources], names[consumers], strict=True), species=names, traits=traits)
+
+
+def _too_rare(model: str, size: int, connectance: float, cure: str) -> InputError:
+    return InputError(
+        f"The {model} model almost never gives a web in one piece with {size} species and a "
+        f"connectance of {connectance:g}. {cure}"
+    )
