@@ -1,0 +1,205 @@
+"""The description of a Monte Carlo experiment."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from trophic import generators, presets
+from trophic.analysis.result import plain
+from trophic.analysis.setup import RTOL, tolerance
+from trophic.errors import InputError, listed, number, quoted, unknown, whole
+from trophic.model.model import Model
+from trophic.web.web import Web
+
+MAX_TREATMENTS = 10_000
+ANALYSES = ("ensemble", "feasibility")
+Source = Model | Web | str | Callable[..., Web]
+Preset = str | Callable[..., Model]
+_CLASSIFY = ("transient", "window", "extend", "early_stop")
+_CODE = "python object"  # Stands in a saved result for what only Python could rebuild.
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """What is drawn, how it is treated, and how often. `ensemble` and `feasibility` run one.
+
+    Attributes:
+        source: A model; a web; or a generator of webs, as the name of one in `trophic.generators`
+            or as a function with a `seed`.
+        preset: What turns a web into a model: a name in `trophic.presets`, or a function.
+        settings: Arguments of the generator and of the preset, parameters, traits and starts. A
+            distribution, such as `"uniform(0, 1)"` or a frozen one of SciPy's, is drawn for each
+            replicate; for a trait, it is drawn for each species as well.
+        treatments: For each name, what it changes in `settings`.
+        vary: Values for some settings. Every combination is crossed with every treatment.
+        replicates: How many draws. All treatments share each draw.
+        seed: Replicate k depends on this and on k alone.
+        until: The end of each run. By default the last of `times`, or 1,000 times the time scale
+            of the first model.
+        times: Increasing times at which to keep each biomass, beside the start and the end.
+        classify: Whether to find each run's regime too, or the spans to give to `classify`.
+        rtol: The relative error allowed in each step.
+        analysis: Which of the two the command line runs.
+    """
+
+    source: Source
+    preset: Preset | None = None
+    _: KW_ONLY
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    treatments: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    vary: Mapping[str, Iterable[Any]] = field(default_factory=dict)
+    replicates: int = 100
+    seed: int = 0
+    until: float | None = None
+    times: Iterable[float] = ()
+    classify: bool | Mapping[str, Any] = False
+    rtol: float = RTOL
+    analysis: str = "ensemble"
+
+    def __post_init__(self) -> None:
+        _check_source(self.source, self.preset)
+        _table("settings", self.settings)
+        for name, changes in _table("treatments", self.treatments).items():
+            _table(f"The treatment {quoted(name)}", changes)
+        whole("replicates", self.replicates, 1)
+        whole("seed", self.seed)
+        tolerance(self.rtol)
+        vary = {name: _values(name, values) for name, values in _table("vary", self.vary).items()}
+        object.__setattr__(self, "vary", vary)
+        object.__setattr__(self, "times", _times(self.times, self.until))
+        if math.prod(map(len, vary.values())) * max(1, len(self.treatments)) > MAX_TREATMENTS:
+            raise InputError(f"The limit is {MAX_TREATMENTS:,} treatments. Vary fewer values.")
+        for name, changes in self.treatments.items():
+            if both := changes.keys() & vary.keys():
+                raise InputError(f"{listed(both)} is varied, and also set by {quoted(name)}.")
+        if not isinstance(self.classify, bool):
+            for key in _table("classify", self.classify).keys() - set(_CLASSIFY):
+                raise unknown("key", key, _CLASSIFY, "classify")
+        if self.analysis not in ANALYSES:
+            raise unknown("analysis", self.analysis, ANALYSES)
+
+    @classmethod
+    def of(cls, source: Source | Experiment, **changes: Any) -> Experiment:
+        """An experiment on `source`, or a changed copy of one. None changes nothing."""
+        given = {name: value for name, value in changes.items() if value is not None}
+        if not isinstance(source, Experiment):
+            return cls(source, **given)
+        settings = {**source.settings, **_table("settings", given.pop("settings", {}))}
+        return replace(source, settings=settings, **given)
+
+    def cells(self) -> dict[str, tuple[str, dict[str, Any]]]:
+        """For each label of a treatment, the name in `treatments` and the values in `vary`."""
+        cells = {}
+        for name in self.treatments or [""]:
+            for values in itertools.product(*self.vary.values()):
+                varied = dict(zip(self.vary, values, strict=True))
+                parts = [name, *(f"{key}={_shown(value)}" for key, value in varied.items())]
+                label = ", ".join(filter(None, parts)) or "default"
+                if label in cells:
+                    raise InputError(f"Two treatments are both {quoted(label)}. Give each once.")
+                cells[label] = name, varied
+        return cells
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything in the types of JSON. Functions and SciPy's distributions are only named."""
+        source: Any = self.source
+        if isinstance(source, Model):
+            source = {"model": source.to_dict()}
+        elif isinstance(source, Web):
+            keys = ("links", "species", "traits", "link_traits", "name")
+            source = {"web": {key: getattr(source, key) for key in keys}}
+        own = {f.name: getattr(self, f.name) for f in fields(self)} | {"source": source}
+        return dict(_described(own))
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Experiment:
+        """The inverse of `to_dict`."""
+        if code := _code_in(stored):
+            raise InputError(
+                f"This result was made with {listed(code)}, which a file cannot hold. Run the "
+                "experiment again with the same seed to get its replicates."
+            )
+        source = stored["source"]
+        if isinstance(source, Mapping):
+            source = Model(**source["model"]) if "model" in source else Web(**source["web"])
+        return cls(**{**stored, "source": source})
+
+
+def _check_source(source: object, preset: object) -> None:
+    if isinstance(source, Model):
+        if preset is not None:
+            raise InputError("A preset is for webs, and this source is a model. Leave it out.")
+        return
+    if isinstance(source, str) and source not in generators.__all__:
+        raise unknown("generator", source, generators.__all__)
+    if not isinstance(source, str | Web) and not callable(source):
+        raise InputError(
+            f"The source must be a model, a web or a generator, not a {type(source).__name__}."
+        )
+    if preset is None:
+        raise InputError(f"Webs need a preset to become models: {listed(presets.__all__)}.")
+    if not callable(preset) and preset not in presets.__all__:
+        raise unknown("preset", str(preset), presets.__all__)
+
+
+def _table(what: str, value: Any) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+        raise InputError(f"{what} must be a table of names and values, not {quoted(value)}.")
+    return value
+
+
+def _values(name: str, values: Any) -> tuple[Any, ...]:
+    if np.iterable(values) and not isinstance(values, str | Mapping):
+        found = tuple(itertools.islice(values, MAX_TREATMENTS + 1))
+        if found:
+            return tuple(v.item() if isinstance(v, np.generic) else v for v in found)
+    raise InputError(f"vary needs a list of values for {quoted(name)}, not {quoted(values)}.")
+
+
+def _times(given: Any, until: float | None) -> tuple[float, ...]:
+    end = math.inf if until is None else number("until", until, 0)
+    if not np.iterable(given) or isinstance(given, str):
+        raise InputError(f"times must be a list of numbers, not {quoted(given)}.")
+    times = tuple(number("Each of times", time, 0, end) for time in given)
+    if any(later <= earlier for earlier, later in itertools.pairwise(times)):
+        raise InputError("times must increase.")
+    return times
+
+
+def _shown(value: Any) -> str:
+    if hasattr(value, "ppf"):
+        return _name_of(value)
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _described(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _described(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [_described(item) for item in value]
+    if value is None or isinstance(value, str | int | float | np.generic):
+        return plain(value)
+    name = getattr(value, "__name__", "")
+    for module in (generators, presets):
+        if name in module.__all__ and getattr(module, name) is value:
+            return name
+    return {_CODE: _name_of(value)}
+
+
+def _name_of(value: Any) -> str:
+    if hasattr(value, "dist"):
+        arguments = [*map(str, value.args), *(f"{k}={v}" for k, v in value.kwds.items())]
+        return f"{value.dist.name}({', '.join(arguments)})"
+    return str(getattr(value, "__qualname__", type(value).__name__))
+
+
+def _code_in(value: Any) -> list[str]:
+    if isinstance(value, Mapping):
+        return [value[_CODE]] if _CODE in value else _code_in(list(value.values()))
+    return [name for item in value for name in _code_in(item)] if isinstance(value, list) else []

@@ -1,0 +1,235 @@
+"""Runs an experiment."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from trophic.algebra.system import Floats
+from trophic.analysis import jobs
+from trophic.analysis.census import Census
+from trophic.analysis.ensemble.design import Cohort, Design
+from trophic.analysis.ensemble.experiment import Experiment, Preset, Source
+from trophic.analysis.ensemble.result import Ensemble
+from trophic.analysis.limits import require_memory
+from trophic.analysis.longrun.settle import bytes_per_run, settle
+from trophic.analysis.longrun.verdicts import REGIMES, Protocol
+from trophic.analysis.progress import Progress
+from trophic.analysis.result import Variables
+from trophic.analysis.setup import Setup, tolerance
+from trophic.engine.integrate import integrate
+from trophic.engine.runs import Status
+from trophic.errors import InputError, quoted
+from trophic.model.model import Model
+
+_CAUSES = ("", "threshold", "starved")
+_BYTES_PER_RUN, _BYTES_PER_SPECIES = 80, 60
+_CHUNK_BYTES = 3e7
+# What is kept of each species: the axis before the species, the type, and the value if absent.
+_KEPT: dict[str, tuple[tuple[str, ...], Any, float]] = {
+    "start": ((), float, np.nan),
+    "final": ((), float, np.nan),
+    "biomass": (("time",), float, np.nan),
+    "lost_at": ((), float, np.nan),
+    "cause": ((), np.int8, 0),
+    "living": ((), bool, False),
+    "level": ((), np.float32, np.nan),
+    "breadth": ((), np.float32, np.nan),
+    "prey": (("stage",), np.int16, 0),
+    "overlap": (("stage",), np.float32, 0),
+    "persists": ((), bool, False),
+}
+
+
+def ensemble(
+    source: Source | Experiment,
+    /,
+    preset: Preset | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    treatments: Mapping[str, Mapping[str, Any]] | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    until: float | None = None,
+    times: Iterable[float] | None = None,
+    classify: bool | Mapping[str, Any] | None = None,
+    rtol: float | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoint: jobs.Folder | None = None,
+    progress: Progress = True,
+) -> Ensemble:
+    """Draw webs or parameters, run each draw under every treatment, and keep what is left.
+
+    Example:
+        `ensemble("niche", "bioenergetic", settings={"species": 30}, vary={"Z": [1, 10, 100]})`
+
+    Args:
+        source: As for `Experiment`, which describes the arguments up to `rtol`. It can also be an
+            experiment, which those that are given then change.
+        workers, scheduler, checkpoint: As for `sweep`.
+    """
+    experiment = Experiment.of(
+        source,
+        preset=preset,
+        settings=settings,
+        treatments=treatments,
+        vary=vary,
+        replicates=replicates,
+        seed=seed,
+        until=until,
+        times=times,
+        classify=classify,
+        rtol=rtol,
+    )
+    work = _Work.of(experiment)
+    design, described = work.design, work.design.experiment.to_dict()
+    found = jobs.collect(
+        work,
+        experiment.replicates,
+        chunk=work.chunk,
+        label="Running the ensemble",
+        identity={**described, "models": [t.first.to_dict() for t in design.treatments]},
+        options=jobs.Options(workers, scheduler, checkpoint, progress),
+    )
+    model = experiment.source if isinstance(experiment.source, Model) else None
+    return Ensemble(work.labelled(found), model, described)._knowing(design)
+
+
+@dataclass(frozen=True)
+class _Work:
+    """An item is one replicate under all treatments. `columns` places each compartment."""
+
+    design: Design
+    columns: dict[str, int]
+    until: float
+    times: Floats
+    protocol: Protocol | None
+
+    @classmethod
+    def of(cls, experiment: Experiment) -> _Work:
+        design, times = Design(experiment), np.array(experiment.times, dtype=float)
+        first, until = design.treatments[0].first, experiment.until
+        if until is None:
+            until = float(times[-1]) if len(times) else 1000 * first.time_scale
+        design.experiment = replace(experiment, until=until, analysis="ensemble")
+        runs = experiment.replicates * len(design.treatments)
+
+        def require_room(size: int) -> None:
+            each = _BYTES_PER_RUN + size * (_BYTES_PER_SPECIES + 8 * len(times))
+            require_memory(runs * each, f"{runs:,} runs", "Use fewer replicates or times.")
+
+        require_room(len(first.species))
+        design.check_draws()
+        names = design.compartments()
+        require_room(len(names))
+        protocol = None
+        if experiment.classify is not False:
+            spans = {} if experiment.classify is True else dict(experiment.classify)
+            defaults = {"transient": None, "window": None, "extend": None, "early_stop": True}
+            protocol = Protocol.of(first, rtol=experiment.rtol, **defaults | spans)
+        return cls(design, {name: k for k, name in enumerate(names)}, until, times, protocol)
+
+    @property
+    def chunk(self) -> int:
+        """How many replicates to do at once: enough to fill the lanes, in bounded memory."""
+        size, treatments = len(self.columns), self.design.treatments
+        pairs = max(treatment.first._lowering.graph.pairs for treatment in treatments)
+        each = 300 * (size + pairs) + 8 * size * len(self.times)
+        each += bytes_per_run(size) if self.protocol else 0
+        if self.design.random_webs:  # These are all held at once, each with a model of its own.
+            return max(1, int(min(256, _CHUNK_BYTES // each)) // len(treatments))
+        return int(np.clip(_CHUNK_BYTES // each, 1, 1024))
+
+    def __call__(self, first: int, stop: int) -> jobs.Arrays:
+        shape, found = (stop - first, len(self.design.treatments)), jobs.Arrays()
+        for cohort in self.design.cohorts(first, stop):
+            columns = self._columns(cohort)
+            for name, values in self._run(cohort.setup).items():
+                if name not in _KEPT:
+                    array = found.setdefault(name, np.zeros(shape, values.dtype))
+                    array[cohort.replicates, cohort.treatments] = values
+                    continue
+                if name not in found:
+                    _, kind, absent = _KEPT[name]
+                    full = (*shape, *values.shape[1:-1], len(self.columns))
+                    found[name] = np.full(full, absent, kind)
+                places = cohort.replicates[:, None], cohort.treatments[:, None], columns
+                np.moveaxis(found[name], -1, 2)[places] = np.moveaxis(values, -1, 1)
+        return found
+
+    def labelled(self, found: jobs.Arrays) -> Variables:
+        """The arrays of all replicates, as the variables of the result."""
+        labels = {
+            "treatment": self.design.labels,
+            "replicate": np.arange(self.design.experiment.replicates),
+            "species": list(self.columns),
+            "stage": ["start", "end"],
+            "time": self.times,
+        }
+        found["reason"] = found["status"]
+        words = {
+            "status": [status.label for status in Status],
+            "reason": [status.reason for status in Status],
+            "cause": _CAUSES,
+            "regime": REGIMES,
+        }
+        variables: dict[str, Any] = {name: ((name,), values) for name, values in labels.items()}
+        for name, values in found.items():
+            more = (*_KEPT[name][0], "species") if name in _KEPT else ()
+            values = np.array(words[name], dtype=object)[values] if name in words else values
+            variables[name] = (("treatment", "replicate", *more), values.swapaxes(0, 1))
+        if not len(self.times):
+            del variables["time"], variables["biomass"]
+        for k, treatment in enumerate(self.design.treatments):
+            for name, values in self.design.draws(treatment).items():
+                blank = ("treatment", "replicate"), np.full(found["status"].T.shape, np.nan)
+                variables.setdefault(f"drawn_{name}", blank)[1][k] = values
+        return variables
+
+    def _run(self, setup: Setup) -> jobs.Arrays:
+        runs, accuracy = setup.runs(self.until), tolerance(self.design.experiment.rtol)
+        record = integrate(setup.batch, runs, self.until, accuracy, times=self.times)
+        found = {
+            "status": runs.status.astype(np.int8),
+            "end_time": runs.time,
+            "start": setup.start,
+            "final": runs.state,
+            "biomass": record.samples,
+            "lost_at": runs.died,
+            "cause": ~np.isnan(runs.died) * (1 + setup.starved(runs)),
+            "living": setup.living,
+            **_censuses(setup, np.stack([setup.start, runs.state], axis=1)),
+        }
+        if self.protocol:
+            verdicts = settle(setup, self.protocol)
+            found |= {n: getattr(verdicts, n) for n in ("regime", "peaks", "period", "lyapunov")}
+            found["persists"] = verdicts.survives
+        return found
+
+    def _columns(self, cohort: Cohort) -> np.ndarray:
+        try:
+            return np.array([[self.columns[n] for n in m.species] for m in cohort.setup.models])
+        except KeyError as error:
+            raise InputError(
+                f"The preset adds {quoted(error.args[0])} to some webs only. It must add the same "
+                "compartments to every replicate."
+            ) from None
+
+
+def _censuses(setup: Setup, biomass: Floats) -> jobs.Arrays:
+    """The fields of `Census`, for biomasses by run, stage and species."""
+    found = {name: np.empty(biomass.shape) for name in ("prey", "overlap")}
+    found |= {name: np.empty(biomass[:, 0].shape) for name in ("level", "breadth")}
+    first = 0
+    for model, part in zip(setup.models, setup.batch.parts, strict=True):
+        rows = slice(first, first := first + part.runs)
+        census = Census.of(model, biomass[rows].reshape(2 * part.runs, -1))
+        for name, array in found.items():
+            values = getattr(census, name)
+            array[rows] = values.reshape(part.runs, 2, -1) if array.ndim == 3 else values
+    return found
