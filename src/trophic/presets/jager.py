@@ -10,7 +10,7 @@ from trophic.web.web import Web
 # The report's equations 1-5 and 1-6 charge each prey with its predator's whole intake. Its program
 # shares the intake out among the prey, as here, and only that gives the published counts.
 _FILL = "total(resource) / record(total(resource), ceiling)"
-_LAW = f"consumer * resource * (attack - bend * (1 - {_FILL}) * (1 - 2 * {_FILL}))"
+_LAW = f"consumer * resource * (attack - bend * (1 - {_FILL}) * (1 - 2 * ({_FILL})))"
 _SEASON = "sun * (1 + rv * sin(0.01720242 * t))"  # Radians a day: a period of one year.
 _LAYERS = "The preset web1984 needs a layered web, in which each consumer eats on one level only."
 
