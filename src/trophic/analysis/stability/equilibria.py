@@ -1,0 +1,246 @@
+"""The equilibria of a model, and the stability of each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from trophic.algebra.system import Floats
+from trophic.analysis import text
+from trophic.analysis.longrun.verdicts import Regime
+from trophic.analysis.result import Result, Variables, plain
+from trophic.analysis.setup import RTOL, tolerance
+from trophic.analysis.stability.linear import (
+    Recovery,
+    community_matrix,
+    is_isolated,
+    per_capita,
+)
+from trophic.analysis.stability.search import SAME, Survey, require_steady
+from trophic.engine.batch import Batch
+from trophic.engine.threads import one_blas_thread
+from trophic.errors import listed, whole
+from trophic.model.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_EXHAUSTIVE = 8
+"""With up to this many species that can be absent, every set of them is searched."""
+_MOST_COLUMNS = 8
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """One equilibrium. Its stability is against every disturbance, invasions included.
+
+    Attributes:
+        return_time: The time in which the slowest disturbance shrinks by a factor of e; None
+            unless stable.
+        reactivity: The fastest rate at which a disturbance can grow at first.
+        eigenvalues: Of the community matrix, by falling real part.
+        invasion: The per-capita growth rate of each absent species, were it to arrive.
+        reached: Whether the run from the model's start comes to rest here.
+    """
+
+    biomass: dict[str, float]
+    stable: bool
+    return_time: float | None
+    reactivity: float
+    eigenvalues: tuple[complex, ...]
+    invasion: dict[str, float]
+    reached: bool
+
+    @property
+    def verdict(self) -> str:
+        """`stable`, or in a few words why not."""
+        noise = 1e-9 * max(map(abs, self.eigenvalues))
+        invaders = [name for name, rate in self.invasion.items() if rate > noise]
+        growing = [value for value in self.eigenvalues if value.real > noise]
+        if self.stable or not growing:
+            return "stable" if self.stable else "neutral" if noise == noise else "not known"
+        causes = [f"{listed(invaders, 3)} can invade"] if invaders else []
+        causes += ["oscillates"] * any(value.imag != 0 for value in growing)
+        causes += ["saddle"] * (sum(value.imag == 0 for value in growing) > len(invaders))
+        return "unstable: " + "; ".join(causes)
+
+
+class Stability(Result):
+    """The equilibria that were found: stable ones first, and then by falling number of species."""
+
+    model: Model
+    _figures: ClassVar = {
+        "eigenvalues": "stability:draw_eigenvalues",
+        "matrix": "stability:draw_community_matrix",
+    }
+
+    @property
+    def equilibria(self) -> list[Equilibrium]:
+        """Each with its `biomass`, `stable`, `return_time`, `reactivity` and more."""
+        return [self._equilibrium(k) for k in range(len(self._arrays["equilibrium"]))]
+
+    @property
+    def notes(self) -> list[str]:
+        """How far the search can be trusted to be complete."""
+        return list(self.settings["notes"])
+
+    def community_matrix(self, equilibrium: int = 0) -> pd.DataFrame:
+        """How the rate of each `affected` species (row) changes with each `acting` one (column)."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            self._arrays["community_matrix"][self._position(equilibrium)],
+            pd.Index(self.model.species, name="affected"),
+            pd.Index(self.model.species, name="acting"),
+        )
+
+    def __str__(self) -> str:
+        found, few = self.equilibria, len(self.model.species) <= _MOST_COLUMNS
+        rows = (
+            [
+                k,
+                *(each.biomass.values() if few else [len(each.biomass) - len(each.invasion)]),
+                each.return_time,
+                each.reactivity,
+                each.verdict + ", reached from the start" * each.reached,
+            ]
+            for k, each in enumerate(found)
+        )
+        headings = ["#", *(self.model.species if few else ["present"]), "return time", "reactivity"]
+        count = f"Equilibria: {len(found)}, of which {sum(e.stable for e in found)} stable"
+        return "\n".join([count, text.table([*headings, "verdict"], rows), *self.notes])
+
+    def _position(self, equilibrium: int) -> int:
+        return whole("equilibrium", equilibrium, 0, len(self._arrays["equilibrium"]) - 1)
+
+    def _equilibrium(self, k: int) -> Equilibrium:
+        arrays, species = self._arrays, self.model.species
+        biomass = dict(zip(species, arrays["biomass"][k].tolist(), strict=True))
+        rates = zip(species, arrays["community_matrix"][k].diagonal().tolist(), strict=True)
+        return Equilibrium(
+            biomass=biomass,
+            stable=bool(arrays["stable"][k]),
+            return_time=plain(arrays["return_time"][k]),
+            reactivity=float(arrays["reactivity"][k]),
+            eigenvalues=tuple(map(complex, arrays["real"][k], arrays["imaginary"][k])),
+            invasion={name: rate for name, rate in rates if biomass[name] == 0},
+            reached=bool(arrays["reached"][k]),
+        )
+
+    def _summary(self) -> dict[str, Any]:
+        equilibria = [
+            vars(each)
+            | {"eigenvalues": [[z.real, z.imag] for z in each.eigenvalues], "verdict": each.verdict}
+            for each in self.equilibria
+        ]
+        every_set = self.settings["every_set_searched"]
+        return {"equilibria": equilibria, "every_set_searched": every_set, "notes": self.notes}
+
+    def _row_axes(self) -> tuple[str, ...]:
+        return ("equilibrium",)
+
+
+def stability(model: Model, *, rtol: float = RTOL, seed: int = 0) -> Stability:
+    """Find the equilibria of a model, those with species absent included, and their stability.
+
+    Args:
+        rtol: For the runs that seed the search. Equilibria are then solved to rounding error.
+        seed: For the scattered starts and trial points.
+
+    No numerical search can prove that it is complete: `notes` says what this one covered.
+    docs/stability.md gives the method.
+    """
+    notes, size = require_steady(model), len(model.species)
+    with one_blas_thread(size):
+        starts = 16 if size <= 30 else 4 if size <= 200 else 1
+        survey = Survey.of(model, {}, starts, whole("seed", seed), tolerance(rtol).relative)
+        batch, every_set = survey.setup.batch, bool(survey.mortal.sum() <= MAX_EXHAUSTIVE)
+        found = survey.reached(np.arange(starts))
+        if every_set:
+            trials = int(np.clip(1e5 / 2.0 ** survey.mortal.sum() / size**2, 16, 200))
+            found += survey.scattered(np.zeros(1, np.intp), trials)
+        states, isolated = _distinct(batch, [state for _, state in found])
+        variables = _described(model, survey, states)
+    if not isolated:
+        notes.append(
+            "Some equilibria lie on a continuum, as when mass is conserved or two species are "
+            "interchangeable. One point of each continuum is listed."
+        )
+    notes.append(_coverage(variables, every_set, isolated, starts))
+    settings = {"rtol": rtol, "seed": seed, "every_set_searched": every_set, "notes": notes}
+    return Stability(variables, model, settings)
+
+
+def _distinct(batch: Batch, states: list[Floats]) -> tuple[list[Floats], bool]:
+    """Each equilibrium once, and whether all are isolated."""
+    kept: list[Floats] = []
+    continua: set[bytes] = set()
+    for state in states:
+        if any(np.allclose(state, other, rtol=SAME, atol=0) for other in kept):
+            continue
+        present = state > 0
+        slopes = per_capita(batch, state[None], np.zeros(1, np.intp))[1][0]
+        if not is_isolated(slopes[np.ix_(present, present)]):
+            if present.tobytes() in continua:
+                continue
+            continua.add(present.tobytes())
+        kept.append(state)
+    return kept, not continua
+
+
+def _described(model: Model, survey: Survey, states: list[Floats]) -> Variables:
+    size = len(model.species)
+    matrices = [community_matrix(survey.setup.batch, state) for state in states]
+    recoveries = [Recovery.of(matrix) for matrix in matrices]
+    rests = survey.verdicts.regime[0] in (Regime.EQUILIBRIUM, Regime.COLLAPSED)
+    reached = [rests and np.allclose(survey.centres[0], x, rtol=1e-3, atol=0) for x in states]
+    order = sorted(
+        range(len(states)),
+        key=lambda k: (not recoveries[k].stable, not reached[k], -np.count_nonzero(states[k])),
+    )
+    modes = np.reshape([each.eigenvalues for each in recoveries], (-1, size))[order]
+
+    def by_equilibrium(values: list[Any], kind: type = float) -> tuple[tuple[str], Any]:
+        return ("equilibrium",), np.array(values, dtype=kind)[order]
+
+    return {
+        "equilibrium": (("equilibrium",), np.arange(len(states))),
+        **{axis: ((axis,), model.species) for axis in ("species", "affected", "acting")},
+        "biomass": (("equilibrium", "species"), np.reshape(states, (-1, size))[order]),
+        "stable": by_equilibrium([each.stable for each in recoveries], bool),
+        "return_time": by_equilibrium([each.return_time for each in recoveries]),
+        "reactivity": by_equilibrium([each.reactivity for each in recoveries]),
+        "reached": by_equilibrium(reached, bool),
+        "real": (("equilibrium", "mode"), modes.real),
+        "imaginary": (("equilibrium", "mode"), modes.imag),
+        "community_matrix": (
+            ("equilibrium", "affected", "acting"),
+            np.reshape(matrices, (-1, size, size))[order],
+        ),
+    }
+
+
+def _coverage(variables: Variables, every_set: bool, isolated: bool, starts: int) -> str:
+    """What the search covered.
+
+    In a bounded system, the signs of det(-J) at the equilibria that no species can invade sum to
+    1. Any other sum proves that something is amiss.
+    """
+    if not every_set:
+        return (
+            f"The list is probably incomplete: with over {MAX_EXHAUSTIVE} species, only the "
+            f"equilibria that {starts} run{'s' * (starts > 1)} and later invasions led to are sought."
+        )
+    biomass, matrices = (np.asarray(variables[k][1]) for k in ("biomass", "community_matrix"))
+    invadable = ((biomass == 0) & (np.einsum("kii->ki", matrices) > 0)).any(axis=1)
+    signs = np.linalg.slogdet(-np.nan_to_num(matrices[~invadable]))[0]
+    if isolated and signs.all() and signs.sum() != 1:
+        return (
+            "The list may be incomplete: it fails the index count. Either an equilibrium was "
+            "missed, or some biomass can grow without limit."
+        )
+    return (
+        "Every set of species was searched from scattered points; this is no proof of completeness."
+    )

@@ -1,0 +1,93 @@
+"""A model near one state: per-capita growth, the community matrix, and what its modes imply."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from trophic.algebra.system import Floats, Indices
+from trophic.engine.batch import Batch
+
+Complexes = NDArray[np.complex128]
+
+TRACE = 1e-100
+"""The biomass of an invader: too little to affect anyone, yet its growth can be measured."""
+NEUTRAL = 1e-11
+"""A real part below this share of the largest eigenvalue cannot be told from 0."""
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """How small disturbances of an equilibrium develop.
+
+    Attributes:
+        eigenvalues: By falling real part.
+        return_time: The time in which the slowest disturbance shrinks by a factor of e. NaN
+            unless the equilibrium is stable.
+        reactivity: The fastest rate at which a disturbance can grow at first: the largest
+            eigenvalue of the matrix's symmetric part.
+    """
+
+    eigenvalues: Complexes
+    stable: bool
+    return_time: float
+    reactivity: float
+
+    @classmethod
+    def of(cls, matrix: ArrayLike) -> Recovery:
+        """From a community matrix, in either orientation."""
+        matrix = np.asarray(matrix, dtype=float)
+        if not np.isfinite(matrix).all():
+            return cls(np.full(len(matrix), np.nan, complex), False, np.nan, np.nan)
+        values = eigenvalues(matrix)
+        leading = float(values[0].real)
+        stable = bool(leading < -NEUTRAL * np.abs(values).max())
+        reactivity = float(np.linalg.eigvalsh((matrix + matrix.T) / 2)[-1])
+        return cls(values, stable, -1 / leading if stable else np.nan, reactivity)
+
+
+def eigenvalues(matrix: Floats) -> Complexes:
+    """By falling real part; of a pair, the one with a positive imaginary part first."""
+    return np.sort(np.linalg.eigvals(matrix).astype(complex))[::-1]
+
+
+def community_matrix(batch: Batch, state: Floats, run: int = 0) -> Floats:
+    """[i, j] is the change in the rate of i with the biomass of j, absent species included."""
+    absent = np.flatnonzero(state == 0)
+    matrix = batch.jacobian(np.where(state == 0, TRACE, state), runs=[run])[0].copy()
+    matrix[np.abs(matrix) < TRACE**0.5] = 0
+    matrix[absent, absent] = invasion_rates(batch, state, run)[absent]
+    return matrix
+
+
+def invasion_rates(batch: Batch, state: Floats, run: int = 0) -> Floats:
+    """The per-capita growth of each absent species, were it alone to arrive. NaN for the rest."""
+    absent, rates = np.flatnonzero(state == 0), np.full(len(state), np.nan)
+    if len(absent):
+        own, invaded = (np.arange(len(absent)), absent), np.tile(state, (len(absent), 1))
+        invaded[own] = TRACE
+        rates[absent] = batch.rates(invaded, runs=np.full(len(absent), run))[own] / TRACE
+    return rates
+
+
+def per_capita(batch: Batch, state: Floats, runs: Indices) -> tuple[Floats, Floats]:
+    """For each row, the rate of change of ln x and its derivative by ln x; 0 for the absent."""
+    present = state > 0
+    scale = np.where(present, state, 1.0)
+    with np.errstate(all="ignore"):
+        growth = np.where(present, batch.rates(state, runs=runs) / scale, 0.0)
+        slopes = batch.jacobian(state, runs=runs) * scale[:, None, :] / scale[:, :, None]
+        slopes -= growth[:, :, None] * np.eye(batch.size)
+    return growth, np.where(present[:, :, None] & present[:, None, :], slopes, 0.0)
+
+
+def is_isolated(slopes: Floats) -> bool:
+    """Whether the residents' `slopes` rule out a continuum of equilibria through this one."""
+    if not slopes.size:
+        return True
+    with np.errstate(all="ignore"):
+        scaled = slopes / np.abs(slopes).max(axis=1, keepdims=True)
+        scaled /= np.abs(scaled).max(axis=0)
+    return bool(np.isfinite(scaled).all() and np.linalg.svd(scaled, compute_uv=False)[-1] > 1e-9)

@@ -1,0 +1,167 @@
+"""Finds equilibria without a guess: from where runs end, and from scattered trial points."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from trophic.algebra.system import Flags, Floats, Indices
+from trophic.analysis.longrun.settle import settle
+from trophic.analysis.longrun.verdicts import Protocol, Verdicts
+from trophic.analysis.setup import Setup, require_model
+from trophic.analysis.stability.linear import invasion_rates, per_capita
+from trophic.engine.batch import Batch
+from trophic.engine.threads import checkpoint
+from trophic.errors import InputError
+from trophic.model.model import Model
+
+MAX_SIZE = 1000
+SAME = 1e-5
+"""Equilibria whose biomasses agree within this ratio are one."""
+_TRANSIENT, _WINDOW = 4000, 3000  # In time scales. The runs only have to come near an attractor.
+_VANISHED, _ESCAPED = 1e-20, 1e10  # Relative to a species' typical biomass.
+_LONGEST_STEP = 1.5  # In ln x.
+_ASSEMBLY_ROUNDS = 12
+
+
+def require_steady(model: Model) -> list[str]:
+    """Refuse a model whose equilibria cannot be sought, and return notes on one whose can."""
+    setup = Setup.of(require_model(model))
+    if setup.forced:
+        raise InputError(
+            "This model changes with time, so it has no equilibrium. Set the formulas of t to "
+            "numbers, or use classify and sweep."
+        )
+    if setup.batch.size > MAX_SIZE:
+        raise InputError(
+            f"Equilibria are sought for up to {MAX_SIZE:,} species, and this model has "
+            f"{setup.batch.size:,}. Use classify."
+        )
+    remembers = setup.batch.system.memory is not None
+    return ["Each record(...) is held at its starting value."] * remembers
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Runs of a model from several starts at each of some settings.
+
+    Attributes:
+        setup: Its runs go through the starts of one setting, and then of the next. The first
+            start is the model's own.
+        starts: How many runs each setting has.
+    """
+
+    setup: Setup
+    verdicts: Verdicts
+    starts: int
+    seed: int
+
+    @classmethod
+    def of(
+        cls, model: Model, varied: Mapping[str, Floats], starts: int, seed: int, rtol: float
+    ) -> Survey:
+        """Run `model` at each of the `varied` values, which are taken in parallel."""
+        varied = varied or {"threshold": np.array([model.parameters["threshold"]])}
+        setup = Setup.of(model, {n: np.repeat(v, starts) for n, v in varied.items()}, check=False)
+        own, scale = setup.start, model.time_scale
+        scatter = 10 ** np.random.default_rng(seed).uniform(-1.5, 0.7, own.shape)
+        start = np.where(own > 0, own, own.max() or 1.0) * scatter
+        start[::starts] = own[::starts]
+        protocol = Protocol(_TRANSIENT * scale, _WINDOW * scale, rtol, 0, True)
+        return cls(setup, settle(setup, protocol, start=start), starts, seed)
+
+    @cached_property
+    def centres(self) -> Floats:
+        """The middle of each run's last stretch; 0 for what it lost, or if it stopped early."""
+        return np.nan_to_num((self.verdicts.min + self.verdicts.max) / 2)
+
+    @cached_property
+    def typical(self) -> Floats:
+        """A usual biomass for each species."""
+        seen = np.where(self.centres > 0, self.centres, np.nan)
+        start = self.setup.start[0]
+        never = np.isnan(seen).all(axis=0)
+        seen[0, never] = np.where(start > 0, start, start.max() or 1.0)[never]
+        return np.asarray(np.nanquantile(seen, 0.7, axis=0))
+
+    @cached_property
+    def mortal(self) -> Flags:
+        """The species that can be absent at some setting, having no inflow."""
+        return (self.setup.batch.floor_and_memory()[0] > 0).any(axis=0)
+
+    def reached(self, runs: Indices) -> list[tuple[int, Floats]]:
+        """The equilibrium that each run rests at or circles, and those that invasions lead to."""
+        batch, found, guesses = self.setup.batch, [], self.centres[runs]
+        for _ in range(_ASSEMBLY_ROUNDS):
+            states = solve(batch, guesses, runs, self.typical, damped=True)
+            rows = np.flatnonzero(~np.isnan(states).any(axis=1))
+            found += [(int(runs[k]), states[k]) for k in rows]
+            invades = {k: invasion_rates(batch, states[k], runs[k]) > 0 for k in rows}
+            rows = np.array([k for k in rows if invades[k].any()], dtype=np.intp)
+            if not len(rows):
+                break
+            guesses = np.array([states[k] + invades[k] * self.typical / 100 for k in rows])
+            runs = runs[rows]
+        return found
+
+    def scattered(self, runs: Indices, trials: int) -> list[tuple[int, Floats]]:
+        """What Newton's method finds from random points, for every set of species."""
+        sets = np.array(list(itertools.product(*[(True, not m)[: 1 + m] for m in self.mortal])))
+        shape = (len(runs), len(sets), trials, len(self.typical))
+        # Half of the points lie near the usual biomasses, and half range widely.
+        width = np.resize([0.4, 1.0], trials)[:, None]
+        scatter = 10 ** (width * np.random.default_rng(self.seed).uniform(-3, 1.5, shape))
+        guesses = (scatter * self.typical * sets[:, None]).reshape(-1, shape[-1])
+        rows = np.repeat(runs, len(sets) * trials)
+        states = solve(self.setup.batch, guesses, rows, self.typical, damped=False)
+        solved = np.flatnonzero(~np.isnan(states).any(axis=1))
+        keys = np.column_stack([rows[solved], np.log(states[solved] + 1e-300).round(6)])
+        first = np.sort(np.unique(keys, axis=0, return_index=True)[1])
+        return [(int(rows[k]), states[k]) for k in solved[first]]
+
+
+def solve(batch: Batch, guesses: Floats, runs: Indices, typical: Floats, *, damped: bool) -> Floats:
+    """Newton's method on ln x from each guess, whose zeros stay zero. NaN where it fails.
+
+    Args:
+        damped: Begin with implicit steps along the dynamics (pseudo-transient continuation), and
+            leave out species that dwindle away. This suits large webs.
+    """
+    state, rows = guesses.copy(), np.arange(len(guesses))
+    solved, identity = np.zeros(len(state), bool), np.eye(batch.size)
+    for iteration in range(120 if damped else 40):
+        checkpoint()
+        growth, slopes = per_capita(batch, state[rows], runs[rows])
+        size = np.maximum(np.abs(slopes).max(axis=2), np.abs(growth))
+        size[size == 0] = 1
+        with np.errstate(invalid="ignore"):
+            growth, slopes = growth / size, slopes / size[..., None]
+        shift = np.clip(np.abs(growth).max(axis=1), 1e-7, max(1e-7, 0.2 * 0.8**iteration)) * damped
+        diagonal = np.where(state[rows] > 0, shift[:, None], 1.0)
+        step = _solved(diagonal[..., None] * identity - slopes, growth)
+        length = np.abs(step).max(axis=1, keepdims=True)
+        step /= np.maximum(1, (np.abs(step) if damped else length) / _LONGEST_STEP)
+        moved = state[rows] * np.exp(step)
+        vanished = (moved > 0) & (moved < _VANISHED * typical)
+        state[rows] = np.where(vanished, 0.0, moved)
+        lost = ~(moved < _ESCAPED * typical).all(axis=1) | (vanished.any(axis=1) & (not damped))
+        solved[rows] = (length[:, 0] < 1e-8) & ~lost & ~vanished.any(axis=1)
+        if not len(rows := rows[~solved[rows] & ~lost]):
+            break
+    state[~solved] = 1.0
+    # A species with an inflow cannot stay at 0.
+    solved &= ~((state == 0) & (batch.rates(state, runs=runs) != 0)).any(axis=1)
+    return np.where(solved[:, None], state, np.nan)
+
+
+def _solved(matrices: Floats, right: Floats) -> Floats:
+    """NaN where a matrix is singular."""
+    usable: Flags = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(right).all(axis=1)
+    usable[usable] = np.linalg.slogdet(matrices[usable])[0] != 0
+    result = np.full(right.shape, np.nan)
+    result[usable] = np.linalg.solve(matrices[usable], right[usable, :, None])[..., 0]
+    return np.where(np.isfinite(result), result, np.nan)
