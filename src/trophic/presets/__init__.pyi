@@ -1,4 +1,9 @@
 from .allometric import bioenergetic as bioenergetic
+from .allometric import classic as classic
+from .allometric import nutrients as nutrients
 from .allometric import scaled as scaled
+from .jager import web1984 as web1984
+from .moore import lotka_volterra as lotka_volterra
+from .steady_state import field as field
 
 __all__: list[str]

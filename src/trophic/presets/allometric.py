@@ -1,12 +1,14 @@
 """Presets whose rates follow from body mass. docs/presets.md gives their equations."""
 
-from collections.abc import Mapping
+import math
+import re
 from typing import Any
 
-from trophic.errors import number
+from trophic.errors import InputError, quoted, unknown, whole
 from trophic.model.model import Model
+from trophic.presets.assembly import Assembly, Table
 from trophic.presets.community import Community
-from trophic.web.web import Web
+from trophic.web.web import MAX_SPECIES, Web, check_size
 
 # The metabolic constant and the ingestion per unit of it. The endotherm's constant is the
 # ectotherm vertebrate's times 54.9 / 2.3, the ratio of their respiration in Yodzis & Innes (1992).
@@ -15,6 +17,8 @@ _CLASSES = {
     "ectotherm vertebrate": ("vertebrate", 0.88, 4),
     "endotherm": ("endotherm", 21.0, 1.6),
 }
+_GROWTH = "ar * m ** exponent"
+_COLDEST = 100  # Kelvin. Anything lower was surely meant as degrees Celsius.
 
 
 def bioenergetic(web: Web, /, *, competition: float | None = None, **settings: Any) -> Model:
@@ -26,24 +30,46 @@ def bioenergetic(web: Web, /, *, competition: float | None = None, **settings: A
         competition: How much each producer counts against every other one's capacity.
         settings: Parameters and traits, as for `Model.set`.
     """
-    community = Community(web)
-    species = _species(community, mass_unit=1.0, capacity=1.0)
-    parameters = _parameters(h=2, B0=0.5, c=0, e_producer=0.45, e_consumer=0.85, threshold=1e-12)
-    for entry, name in zip(species, community.classes, strict=True):
-        entry |= {"death": "d"}
-        entry["traits"] |= {"d": 0.0, "x": 0.0}
-        if name != "producer":
-            label, metabolism, ingestion = _CLASSES[name]
-            parameters |= _parameters(**{f"ax_{label}": metabolism, f"y_{label}": ingestion})
-            entry["traits"] |= {"x": f"ax_{label} * m ** exponent", "y": f"y_{label}"}
-    if not 1e-2 <= community.smallest_producer <= 1e2:
-        community.notes.append(
-            "Masses are used as given, so the smallest producer grows at a rate of "
-            f"{community.smallest_producer**-0.25:.3g}. To count time in its generations, set "
-            f"mass_unit={community.smallest_producer:.3g}."
-        )
-    feeding = {"rate": "consumer.x * consumer.y / resource.e", "hill": "h", "interference": "c"}
-    return _model("bioenergetic", community, species, parameters, feeding, competition, settings)
+    tables = _with_mortality(web, settings)
+    _metabolise_by_class(tables)
+    _feed_by_metabolism(tables)
+    tables.grow_logistically(_GROWTH, 1.0, competition)
+    return tables.model("bioenergetic")
+
+
+def classic(
+    web: Web,
+    /,
+    *,
+    temperature: float | str | None = None,
+    competition: float | None = None,
+    **settings: Any,
+) -> Model:
+    """Attack rates and handling times from body mass, as in EcologicalNetworksDynamics.jl.
+
+    Args:
+        temperature: In kelvin; also accepted as `T`. With it, the rates are those of Binzer et
+            al. (2016), per second, and `temperature` is a parameter that can be varied.
+        competition: How much each producer counts against every other one's capacity.
+        settings: Parameters and traits, as for `Model.set`.
+    """
+    temperature = settings.pop("T", temperature)
+    tables = _with_mortality(web, settings)
+    # The response is per unit of the consumer's mass. It cancels in attack * handling.
+    tables.feeding |= {
+        "law": "disc",
+        "attack": "consumer.attack * resource.exposure / consumer.m",
+        "handling": "consumer.handling * resource.bulk * consumer.m",
+        "hill": "h",
+        "interference": "c",
+    }
+    if temperature is None:
+        _metabolise_by_class(tables)
+        _search_and_handle(tables)
+        tables.grow_logistically(_GROWTH, 1.0, competition)
+    else:
+        _warm(tables, temperature, competition)
+    return tables.model("classic")
 
 
 def scaled(web: Web, /, *, competition: float | None = None, **settings: Any) -> Model:
@@ -56,68 +82,165 @@ def scaled(web: Web, /, *, competition: float | None = None, **settings: Any) ->
         settings: Parameters and traits, as for `Model.set`.
     """
     community = Community(web)
-    species = _species(community, mass_unit=community.smallest_producer, capacity=10.0)
-    parameters = _parameters(
-        ax=0.314, y=8, q=1.2, B0=0.5, c=0.8, e_producer=0.545, e_consumer=0.906, threshold=1e-6
-    )
-    for entry in species:
+    smallest = community.smallest_producer
+    tables = Assembly(community, settings, mass_unit=smallest, capacity=10.0)
+    if smallest != 1 and "mass_unit" not in settings:
+        community.notes.append(f"Masses were divided by the smallest producer's, {smallest:.3g}.")
+    tables.constants(ar=1, ax=0.314, y=8, q=1.2, B0=0.5, c=0.8, e_producer=0.545, e_consumer=0.906)
+    tables.parameters |= {"exponent": -0.25, "threshold": 1e-6}
+    for entry in tables.species.values():
         entry["traits"]["x"] = "ax * m ** exponent"
-    if community.smallest_producer != 1:
+    tables.feeding |= {
+        "law": "type3",
+        "rate": "consumer.x * y",
+        "half_saturation": "B0",
+        "hill": "q",
+        "interference": "c / B0 ** q",
+    }
+    tables.grow_logistically(_GROWTH, 10.0, competition)
+    return tables.model("scaled")
+
+
+def nutrients(web: Web, /, *, nutrients: int | None = None, **settings: Any) -> Model:
+    """`bioenergetic`, with each producer limited by the scarcest of some nutrients.
+
+    Args:
+        nutrients: How many, named N1, N2 and so on. By default, as many as there are producers.
+        settings: Parameters and traits, as for `Model.set`. Besides, `"k[N1, algae]"` and
+            `"v[N1, algae]"` set one producer's half-saturation and content for one nutrient.
+    """
+    tables = _with_mortality(web, settings)
+    _metabolise_by_class(tables)
+    _feed_by_metabolism(tables)
+    producers = tables.community.names[tables.community.producer].tolist()
+    names = _nutrient_names(web, len(producers) if nutrients is None else nutrients)
+    check_size(len(web.species) + len(names), len(web.links) + len(names) * len(producers))
+    for entry in tables.producers():
+        entry["traits"] |= {"r": _GROWTH, "k": 0.15, "v": 0.5}
+        entry["growth"] = {"law": "nutrient_limited", "rate": "r"}
+    pool = {"kind": "nutrient", "start": "S", "input": "D * S", "outflow": "D"}
+    tables.species |= {name: pool | {"traits": {"D": 0.25, "S": 4.0}} for name in names}
+    tables.lists["uptake"] = _uptake(names, producers, tables.settings)
+    return tables.model("nutrients")
+
+
+def _with_mortality(web: Web, settings: Table) -> Assembly:
+    """What `bioenergetic`, `classic` and `nutrients` have in common."""
+    tables = Assembly(Community(web), settings)
+    tables.constants(h=2, c=0, e_producer=0.45, e_consumer=0.85)
+    tables.parameters["threshold"] = 1e-12
+    for entry in tables.species.values():
+        entry["death"] = "d"
+        entry["traits"]["d"] = 0.0
+    return tables
+
+
+def _metabolise_by_class(tables: Assembly) -> None:
+    community = tables.community
+    tables.constants(ar=1)
+    tables.parameters["exponent"] = -0.25
+    for name, entry in zip(community.classes, tables.consumers(), strict=True):
+        entry["traits"]["x"] = f"ax_{_CLASSES[name][0]} * m ** exponent"
+    for name in dict.fromkeys(community.classes):
+        label, metabolism, _ = _CLASSES[name]
+        tables.constants(**{f"ax_{label}": metabolism})
+    smallest = community.smallest_producer
+    if not 1e-2 <= smallest <= 1e2 and "mass_unit" not in tables.settings:
         community.notes.append(
-            f"Masses were divided by the smallest producer's, {community.smallest_producer:.3g}."
+            f"Masses are used as given, so the smallest producer grows at a rate of "
+            f"{smallest**-0.25:.3g}. To count time in its generations, set "
+            f"mass_unit={smallest:.3g}."
         )
-    feeding = {"rate": "consumer.x * y", "hill": "q", "interference": "c / B0 ** q"}
-    return _model("scaled", community, species, parameters, feeding, competition, settings)
 
 
-def _species(community: Community, mass_unit: float, capacity: float) -> list[dict[str, Any]]:
-    entries = community.entries(mass_unit, capacity)
-    for entry, producer in zip(entries, community.producer, strict=True):
-        entry["metabolism"] = "x"
-        entry["traits"]["e"] = "e_producer" if producer else "e_consumer"
-        if producer:
-            entry["traits"] |= {"r": "ar * m ** exponent", "K": capacity}
-            entry["growth"] = {"rate": "r", "capacity": "K"}
-    return entries
-
-
-def _parameters(**values: float) -> dict[str, Any]:
-    return {name: {"value": value, "min": 0} for name, value in values.items()} | {
-        name: value for name, value in values.items() if name == "threshold"
+def _feed_by_metabolism(tables: Assembly) -> None:
+    classes = tables.community.classes
+    for name, entry in zip(classes, tables.consumers(), strict=True):
+        entry["traits"]["y"] = f"y_{_CLASSES[name][0]}"
+    for name in dict.fromkeys(classes):
+        label, _, ingestion = _CLASSES[name]
+        tables.constants(**{f"y_{label}": ingestion})
+    tables.constants(B0=0.5)
+    tables.feeding |= {
+        "law": "type3",
+        "rate": "consumer.x * consumer.y / resource.e",
+        "half_saturation": "B0",
+        "hill": "h",
+        "interference": "c",
     }
 
 
-def _model(
-    preset: str,
-    community: Community,
-    species: list[dict[str, Any]],
-    parameters: Mapping[str, Any],
-    feeding: Mapping[str, Any],
-    competition: float | None,
-    settings: Mapping[str, Any],
-) -> Model:
-    rivals, links = [], community.links()
-    if competition is not None:
-        producers = community.names[community.producer]
-        parameters = {
-            **parameters,
-            **_parameters(competition=number("competition", competition, 0)),
+def _search_and_handle(tables: Assembly) -> None:
+    tables.constants(a0=50, t0=0.3)
+    tables.parameters |= {"a_consumer": 0.45, "a_resource": 0.15}
+    tables.parameters |= {"t_consumer": -0.48, "t_resource": -0.66}
+    for entry in tables.producers():
+        entry["traits"] |= {"exposure": 1.0, "bulk": "m ** t_resource"}
+    for entry in tables.consumers():
+        entry["traits"] |= {
+            "attack": "a0 * m ** a_consumer",
+            "handling": "t0 * m ** t_consumer",
+            "exposure": "m ** a_resource",
+            "bulk": "m ** t_resource",
         }
-        rivals = [
-            {"species": a, "rival": b, "strength": "competition"}
-            for a in producers
-            for b in producers
-            if a != b
-        ]
-    shared = {"law": "type3", "half_saturation": "B0", "assimilation": "resource.e"}
-    model = Model(
-        name=community.web.name,
-        description=f"The {preset} preset.",
-        notes=community.notes,
-        parameters={**community.parameters, "exponent": -0.25, **_parameters(ar=1), **parameters},
-        species=dict(zip(community.names, species, strict=True)),
-        link_defaults={**shared, "preference": "1 / consumer.diet_breadth", **feeding},
-        links=links,
-        competition=rivals,
+
+
+def _warm(tables: Assembly, temperature: float | str, competition: float | None) -> None:
+    """The rates of Binzer et al. (2016), with the mass exponents as ATNr has them."""
+    if isinstance(temperature, int | float) and temperature < _COLDEST:
+        raise InputError(
+            f"The temperature is in kelvin, and {temperature:g} is too cold. "
+            f"For {temperature:g} degrees Celsius, give {temperature + 273.15:g}."
+        )
+    tables.parameters |= {
+        "temperature": {"value": temperature, "min": _COLDEST, "description": "In kelvin"},
+        "T0": 293.15,
+        "boltzmann": 8.617e-5,
+        "coldness": "(T0 - temperature) / (boltzmann * T0 * temperature)",
+    }
+    tables.constants(ar=math.exp(-15.68), ax=math.exp(-16.54), K0=3)
+    tables.constants(a0=math.exp(-13.1), t0=math.exp(9.66))
+    tables.parameters |= {"r_mass": -0.25, "x_mass": -0.31, "K_mass": 0.28}
+    tables.parameters |= {"a_consumer": -0.8, "a_resource": 0.25}
+    tables.parameters |= {"t_consumer": 0.47, "t_resource": -0.45}
+    tables.parameters |= {"E_r": -0.84, "E_x": -0.69, "E_K": 0.71, "E_a": -0.38, "E_t": 0.26}
+    for entry in tables.species.values():
+        entry["traits"] |= {"exposure": "m ** a_resource", "bulk": "m ** t_resource"}
+    for entry in tables.consumers():
+        entry["traits"] |= {
+            "x": "ax * m ** x_mass * exp(E_x * coldness)",
+            "attack": "a0 * m ** a_consumer * exp(E_a * coldness)",
+            "handling": "t0 * m ** t_consumer * exp(E_t * coldness)",
+        }
+    tables.grow_logistically(
+        "ar * m ** r_mass * exp(E_r * coldness)",
+        "K0 * m ** K_mass * exp(E_K * coldness)",
+        competition,
     )
-    return model.set(settings) if settings else model
+    tables.community.notes.append(
+        "With a temperature, rates are per second and time is in seconds."
+    )
+
+
+def _nutrient_names(web: Web, count: float) -> list[str]:
+    # The command line gives every number as a float.
+    count = int(count) if isinstance(count, float) and count.is_integer() else count
+    numbers = range(1, whole("The number of nutrients", count, 1, MAX_SPECIES) + 1)
+    prefix, taken = "N", set(web.species)
+    while any(f"{prefix}{k}" in taken for k in numbers):
+        prefix += "N"
+    return [f"{prefix}{k}" for k in numbers]
+
+
+def _uptake(names: list[str], producers: list[str], settings: Table) -> list[Table]:
+    """A row for each nutrient and producer. It takes the settings of one pair out of `settings`."""
+    usual = {"half_saturation": "producer.k", "content": "producer.v"}
+    rows = {(n, p): {"nutrient": n, "producer": p, **usual} for n in names for p in producers}
+    for label in list(settings):
+        parts = re.fullmatch(r"([kv])\[(\w+), *(.*)\]", label)
+        if parts and parts[2] in names:
+            if parts[3] not in producers:
+                raise unknown("producer", parts[3], producers, quoted(label))
+            coefficient = "half_saturation" if parts[1] == "k" else "content"
+            rows[parts[2], parts[3]][coefficient] = settings.pop(label)
+    return list(rows.values())

@@ -37,7 +37,7 @@ class Community:
 
     @cached_property
     def classes(self) -> list[str]:
-        """Each species' metabolic class. The producers are the species that eat nothing."""
+        """The metabolic class of each consumer. The producers are the species that eat nothing."""
         given = self.web.traits.get("metabolic_class", [None] * len(self.names))
         known = (*_BASAL_CLASSES, *CONSUMER_CLASSES)
         for name, value in zip(self.names, given, strict=True):
@@ -48,8 +48,9 @@ class Community:
         basal = np.array([value in _BASAL_CLASSES for value in given])
         self._note(~self.producer & basal, "These have prey, so they count as invertebrates:")
         return [
-            "producer" if producer else str(value) if value in CONSUMER_CLASSES else "invertebrate"
+            str(value) if value in CONSUMER_CLASSES else "invertebrate"
             for producer, value in zip(self.producer, given, strict=True)
+            if not producer
         ]
 
     @cached_property
@@ -83,12 +84,12 @@ class Community:
         masses = [traits["mass"] for traits, p in zip(self.masses, self.producer, strict=True) if p]
         return min((mass for mass in masses if isinstance(mass, float)), default=1.0)
 
-    def entries(self, mass_unit: float, capacity: float) -> list[dict[str, Any]]:
+    def entries(self, mass_unit: float, capacity: float | None) -> list[dict[str, Any]]:
         """The `start` and the first `traits` of each species.
 
         Args:
             mass_unit: The mass that counts as 1. Rates follow from `m`, the mass in that unit.
-            capacity: The producers' carrying capacity, which field biomasses are compared with.
+            capacity: What field biomasses are compared with; None leaves them as they are.
         """
         biomass = self._numbers("biomass")
         if all("level" not in traits for traits in self.masses):
@@ -102,7 +103,7 @@ class Community:
         }
         if known.any():
             self.parameters["biomass_unit"] = {
-                "value": self._biomass_unit(biomass, capacity),
+                "value": self._biomass_unit(biomass, capacity) if capacity else 1.0,
                 "min": 0,
                 "description": "The field biomass that counts as 1",
             }
@@ -111,7 +112,7 @@ class Community:
         for k, masses in enumerate(self.masses):
             traits = {**masses, "m": "mass / mass_unit"}
             traits |= {"field_biomass": float(biomass[k])} if known[k] else {}
-            traits |= {} if self.producer[k] else {"diet_breadth": float(self.breadth[k])}
+            traits |= {} if self.producer[k] else {"w": 1 / int(self.breadth[k])}
             start = "field_biomass / biomass_unit" if known[k] else _DEFAULT_START
             entries.append({"start": start, "traits": traits})
         return entries
@@ -141,7 +142,7 @@ class Community:
             return 1.0
         unit = float(largest / (capacity / 2))
         self.notes.append(
-            f"The largest producer biomass, {largest:.3g}, is far from the carrying capacity, so "
+            f"Field biomasses reach {largest:.3g}, but producers level off near {capacity:g}, so "
             f"every start was divided by biomass_unit = {unit:.3g}. Set it to 1 to keep them."
         )
         return unit
