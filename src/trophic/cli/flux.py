@@ -1,0 +1,73 @@
+"""trophic flux"""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import trophic
+from trophic.cli.options import Running, flag, given
+from trophic.cli.output import Output
+from trophic.cli.source import WebSource, assignments, tell
+from trophic.errors import InputError, quoted
+
+
+def command(
+    source: WebSource,
+    running: Running,
+    output: Output,
+    convention: Annotated[
+        str | None, flag("soil or metabolic. Default: from the node table's columns.", "NAME")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="Set the crowding s, or set an input to a number or a distribution. Repeatable.",
+        ),
+    ] = None,
+    factor: Annotated[
+        list[str] | None,
+        flag(
+            'Multiply an input by random factors, as in "biomass=lognormal(1, 0.3)". Repeatable.',
+            "NAME=DISTRIBUTION",
+        ),
+    ] = None,
+    draws: Annotated[int | None, flag("How often to draw. Default: 1,000.", "N")] = None,
+    stability: Annotated[
+        bool, flag("Find the community matrix, return time and s_min. Default: on.")
+    ] = True,
+) -> None:
+    """Find the fluxes, mineralisation and stability of a web from its field data."""
+    web = source.web()
+    if source.is_model:
+        raise InputError(
+            f"{quoted(source.source)} is a model, and flux needs a web with field data. "
+            "For the flows of a model, use the command strengths."
+        )
+    fluxes = trophic.flux(
+        web,
+        assignments("--set", settings),
+        convention=convention,
+        stability=stability,
+        factors=assignments("--factor", factor),
+        **given(draws=draws, seed=running.seed, workers=running.workers),
+    )
+    tell(fluxes.notes)
+    figures: dict[str, Any] = {"figure.png": fluxes.plot}
+    kinds = ["links"] + ["mineralisation"] * (fluxes.convention == "soil")
+    for kind in kinds + ["matrix"] * (fluxes.model is not None):
+        figures[f"{kind}.png"] = partial(fluxes.plot, kind)
+    output.deliver(fluxes, "fluxes.csv", figures, partial(_write_tables, fluxes))
+
+
+def _write_tables(fluxes: "trophic.Fluxes", folder: Path) -> None:
+    from trophic.io.spreadsheet import write_csv
+
+    write_csv(fluxes.budget.reset_index(), folder / "budget.csv")
+    if fluxes.model is not None:
+        matrix = fluxes.community_matrix.rename_axis(index="effect on \\ effect of")
+        write_csv(matrix.reset_index(), folder / "community_matrix.csv")
+        trophic.save(fluxes.model, folder / "model.toml")

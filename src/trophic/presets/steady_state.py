@@ -1,0 +1,136 @@
+"""The Lotka-Volterra model whose equilibrium is a web's state in the field."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from trophic.model.model import Model
+from trophic.presets.community_matrix import MAX_NODES, CommunityMatrix
+from trophic.web.budget import Budget, balance
+from trophic.web.survey import Survey
+from trophic.web.web import Web
+
+_CROWDING_STEPS = (0, 0.01, 0.1, 1)
+_LAWS = {"crowded": "rate * biomass * (1 + s * (biomass / field_biomass - 1))"}
+PARAMETERS = {
+    "s": {
+        "value": 0,
+        "min": 0,
+        "max": 1,
+        "description": "The share of a consumer's losses that is due to crowding",
+    },
+    "capacity_ratio": {
+        "value": 2,
+        "min": 1,
+        "description": "A producer's carrying capacity over its field biomass",
+    },
+}
+
+
+def field(web: Web, /, *, convention: str | None = None, **settings: Any) -> Model:
+    """The model of Moore, de Ruiter & Hunt (1993) on a whole web, at rest at its field biomasses.
+
+    Feeding is proportional to both biomasses, and matches the fluxes of `trophic.flux`. Waste
+    returns to the detritus pools. Few real webs are stable so, and the share `s` of consumers'
+    losses that is due to crowding is therefore the first of 0, 0.01, 0.1 and 1 that makes the
+    field state stable. docs/flux.md gives the equations.
+
+    Args:
+        convention: "soil" or "metabolic". By default it follows from the web's traits.
+        settings: Parameters and traits, as for `Model.set`. The field state stays an equilibrium
+            for any `s` and `capacity_ratio`; other settings disturb it.
+    """
+    survey = Survey.of(web, convention)
+    neutral = {name: settings[name] for name in PARAMETERS if name in settings}
+    model = steadied(survey, balance(survey), neutral)
+    return model.set(settings) if settings else model
+
+
+def steadied(survey: Survey, budget: Budget, parameters: Mapping[str, Any]) -> Model:
+    """`at_rest`, with as much crowding as stability needs unless `parameters` has `s`."""
+    model = at_rest(survey, budget, parameters)
+    if "s" in parameters:
+        return model
+    if len(model.species) > MAX_NODES:
+        s, note = 0.0, f"Stability is not examined past {MAX_NODES:,} nodes, so s is 0."
+    else:
+        stable = (s for s in _CROWDING_STEPS if CommunityMatrix.of(model.set(s=s)).stable)
+        if (s := next(stable, math.nan)) == 0:
+            return model
+        note = (
+            f"The field state is not stable without crowding, so s = {s:g}: that share of each "
+            "consumer's losses grows with its biomass. Set s=0 for plain Lotka-Volterra."
+        )
+        if math.isnan(s):
+            s, note = 0, "The field state is not stable even at s = 1, so runs may drift from it."
+    return at_rest(replace(survey, notes=(*survey.notes, note)), budget, {**parameters, "s": s})
+
+
+def at_rest(survey: Survey, budget: Budget, parameters: Mapping[str, Any]) -> Model:
+    """The model in which these fluxes flow at the surveyed biomasses."""
+    biomass, (resources, consumers) = survey.values["biomass"], survey.web._ends
+    # What is absent has no flux, so it gets no rate.
+    present = np.where(biomass > 0, biomass, 1)
+    rates = budget.flux / present[resources] / present[consumers]
+    links = [
+        {"resource": resource, "consumer": consumer, "rate": rate}
+        for (resource, consumer), rate, kind in zip(
+            survey.web.links, rates.tolist(), survey.kinds[consumers], strict=True
+        )
+        if kind == "consumer"
+    ]
+    if survey.convention == "soil":
+        shares = {"assimilation": "consumer.assimilation", "production": "consumer.production"}
+    else:
+        shares = {"assimilation": "resource.efficiency_as_food"}
+    return Model(
+        name=survey.web.name,
+        description="The field preset.",
+        notes=survey.notes,
+        time_scale=_time_scale(survey),
+        parameters={
+            name: entry | {"value": parameters.get(name, entry["value"])}
+            for name, entry in PARAMETERS.items()
+        },
+        laws=_LAWS,
+        species={
+            name: _entry(survey, budget, k, float(present[k]))
+            for k, name in enumerate(survey.web.species)
+        },
+        link_defaults={"law": "type1", **shares},
+        links=links,
+    )
+
+
+def _time_scale(survey: Survey) -> float:
+    """That of a typical consumer: a basal biomass is often a token, whose turnover means little."""
+    rates = survey.loss[(survey.kinds == "consumer") & (survey.loss > 0)]
+    return 10.0 ** -round(math.log10(np.median(rates))) if len(rates) else 1.0
+
+
+def _entry(survey: Survey, budget: Budget, k: int, biomass: float) -> dict[str, Any]:
+    soil, kind = survey.convention == "soil", survey.kinds[k]
+    process, rate = ("death", "death_rate") if soil else ("metabolism", "loss_rate")
+    traits = {"field_biomass": biomass}
+    entry: dict[str, Any] = {"start": float(survey.values["biomass"][k]), "traits": traits}
+    copied = [] if soil else ["efficiency_as_food"]
+    if kind == "detritus":
+        traits |= {"supply": budget.supply[k], "burial": budget.surplus[k] / biomass}
+        entry |= {"kind": "detritus", "input": "supply", "outflow": "burial"}
+        entry["recycling_share"] = float(survey.values["recycling_share"][k])
+    elif kind == "producer":
+        traits["turnover"] = budget.supply[k] / biomass
+        entry[process] = rate
+        entry["growth"] = {
+            "rate": "turnover * capacity_ratio / (capacity_ratio - 1)",
+            "capacity": "capacity_ratio * field_biomass",
+        }
+        copied += [rate]
+    else:
+        entry[process] = {"law": "crowded", "rate": rate}
+        copied += [rate, "assimilation", "production"] if soil else [rate]
+    traits |= {name: float(survey.values[name][k]) for name in copied}
+    return entry
