@@ -1,7 +1,7 @@
 """trophic losses"""
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import trophic
 from trophic.cli.options import Running, flag
@@ -17,5 +17,8 @@ def command(
 ) -> None:
     """Tell which species are lost, in what order and why, and which are still fading."""
     found = trophic.losses(source.model(), until, rtol=running.rtol)
-    figures = {"figure.png": found.plot, "budget.png": partial(found.plot, "budget")}
+    figures: dict[str, Any] = {
+        "figure.png": found.plot,
+        "budget.png": partial(found.plot, "budget"),
+    }
     output.deliver(found, "species.csv", figures)

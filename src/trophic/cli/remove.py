@@ -1,7 +1,7 @@
 """trophic remove"""
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -57,5 +57,8 @@ def command(
     else:
         options |= given(order=species or order, replicates=replicates, workers=running.workers)
         found = trophic.robustness(model, seed=running.seed, **options)
-        figures = {"figure.png": found.plot, "single.png": partial(found.plot, "single")}
+        figures: dict[str, Any] = {
+            "figure.png": found.plot,
+            "single.png": partial(found.plot, "single"),
+        }
         output.deliver(found, "removals.csv", figures)

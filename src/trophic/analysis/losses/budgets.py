@@ -38,7 +38,7 @@ class Budgets:
         """For each species: what it kept of its food or grew, predation, and its other losses."""
         gain, eaten = np.isin(self.kind, _GAINS), self.kind == "predation"
         kept, lost, rest = (
-            np.bincount(self.species[rows], self.rate[rows], size)
+            np.bincount(self.species[rows], self.rate[rows], size).astype(float)
             for rows in (gain, eaten, ~gain & ~eaten)
         )
         return kept, 0 - lost, 0 - rest
@@ -110,7 +110,9 @@ def _merged(species: Indices, kind: NDArray[np.str_], partner: Indices, rate: Fl
     keep = (rate != 0) & (species != OUTSIDE)
     keys = np.array([species, codes, partner])[:, keep]
     (species, codes, partner), group = np.unique(keys, axis=1, return_inverse=True)
-    return Budgets(species, kinds[codes], partner, np.bincount(group.ravel(), rate[keep]) * 1.0)
+    return Budgets(
+        species, kinds[codes], partner, np.bincount(group.ravel(), rate[keep]).astype(float)
+    )
 
 
 def _chunks(model: Model, count: int) -> list[slice]:

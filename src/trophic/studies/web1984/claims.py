@@ -1,0 +1,224 @@
+"""The report's eleven conclusions, paraphrased, each with the checks that decide it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+import trophic
+from trophic.studies.web1984.experiments import BONUSES, SUNS, WIDE_SUNS, Array, Fates
+
+_All = Mapping[str, Fates]
+
+
+def judge(report: trophic.Report, fates: _All) -> None:
+    """Add each claim to the report."""
+    for claim in (
+        _curvature,
+        _selection,
+        _alternation,
+        _generalists_gain,
+        _exclusion,
+        _height,
+        _richness,
+        _collapse,
+        _bonus,
+        _position,
+        _minority,
+    ):
+        claim(report, fates)
+
+
+def leads(fates: _All, name: str, level: int) -> tuple[float, float]:
+    """In the position experiment, how often specialists keep more species, and generalists."""
+    specialists, generalists = (fates[f"pos_{name}{d}"].richness[:, level - 1] for d in (2, 4))
+    lead = _known(specialists - generalists)
+    return float((lead > 0).mean()), float((lead < 0).mean())
+
+
+def _curvature(report: trophic.Report, fates: _All) -> None:
+    flat, curved = fates["k0"], fates["k3"]
+    gain = curved.richness - flat.richness
+    eaten = [_mean(each.extinctions["predation"])[1] for each in (flat, curved)]
+    report.claim(
+        "1",
+        "A more curved feeding response need not help species persist: some level keeps fewer, "
+        "and more herbivores fall to predation.",
+        any(_clearly_above_zero(-level) for level in gain.T),
+        eaten[1] > eaten[0],
+        measured=f"From k = 0 to 3, survivors per web change by {_each(_mean(gain), '+.2f')} on "
+        f"levels 1 to 5. Herbivores lost to predation per 20 webs go from {20 * eaten[0]:.0f} to "
+        f"{20 * eaten[1]:.0f} (published: 19 to 42).",
+    )
+
+
+def _selection(report: trophic.Report, fates: _All) -> None:
+    lost = fates["default"].extinctions
+    share = _mean(lost["predation"]) / _mean(lost["total"])
+    report.claim(
+        "2",
+        "Up the web, species are lost less to predation and more for want of resources.",
+        bool((np.diff(share[1:-1]) < 0).all()),
+        measured=f"Predation's share of the losses by level: {_each(share, '.0%')}. The two ends "
+        "are fixed by definition, so only the middle three are checked.",
+    )
+
+
+def _alternation(report: trophic.Report, fates: _All) -> None:
+    plants, grazers = np.transpose(
+        [np.nanmedian(fates[f"levels{count}"].biomass[:, :2], axis=0) for count in (2, 3, 4, 5)]
+    )
+    report.claim(
+        "3",
+        "Each added level reverses the control of biomass on the levels below it.",
+        np.sign(np.diff(plants)).tolist() == [1, -1, 1],
+        np.sign(np.diff(grazers)).tolist() == [-1, 1, -1],
+        measured=f"With 2 to 5 levels, the median biomass of autotrophs is {_each(plants, '.1f')} "
+        f"and of herbivores {_each(grazers, '.1f')}.",
+    )
+
+
+def _generalists_gain(report: trophic.Report, fates: _All) -> None:
+    checks, found = [], []
+    for level in (2, 3, 4):
+        top, eaten = (fates[f"levels{n}"].survives[:, level - 1] for n in (level, level + 1))
+        gain = eaten - top
+        checks.append(_clearly_above_zero(gain[:, -1]) and _mean(gain).argmax() == 4)
+        found.append(f"from {_mean(top)[-1]:.2f} to {_mean(eaten)[-1]:.2f} on level {level}")
+    report.claim(
+        "4",
+        "Predators help the full generalists among their prey more than any other.",
+        *checks,
+        measured=f"Adding the level above takes the full generalist's survival {', '.join(found)}.",
+    )
+
+
+def _exclusion(report: trophic.Report, fates: _All) -> None:
+    pairs = [
+        [fates[f"levels{count}"].overlap[:, level - 2] for count in (level, level + 1)]
+        for level in (2, 3, 4)
+    ]
+    apart = (_known(pairs[0][0]) == 0).mean()
+    top, eaten = np.transpose([[_mean(overlap) for overlap in pair] for pair in pairs])
+    report.claim(
+        "5",
+        "Consumers exclude one another where they control their prey: survivors on the top level "
+        "seldom share prey, and do so more once they are eaten themselves.",
+        apart > 0.9,
+        all(_clearly_above_zero(below - on_top) for on_top, below in pairs),
+        measured=f"No prey is shared in {apart:.0%} of two-level webs. Mean overlap on levels 2 to "
+        f"4 is {_each(top)} as the top level, and {_each(eaten)} under another. This tests the "
+        "pattern, not the mechanism.",
+    )
+
+
+def _height(report: trophic.Report, fates: _All) -> None:
+    heights = [fates[f"sun{sun}"].height for sun in SUNS]
+    report.claim(
+        "6",
+        "Productivity sets the number of levels.",
+        all(_clearly_above_zero(rise) for rise in np.diff(heights[:4], axis=0)),
+        measured=f"Mean height is {_each(map(_mean, heights))} at SUN = {_each(SUNS, 'g')}. It "
+        "cannot pass 5, so the rise is checked up to SUN = 5.",
+    )
+
+
+def _richness(report: trophic.Report, fates: _All) -> None:
+    herbivores = np.array([fates[f"ten{sun}"].richness[:, 1] for sun in WIDE_SUNS])
+    peak = herbivores[_mean(herbivores.T).argmax()]
+    before = np.maximum.accumulate(herbivores)
+    after = np.maximum.accumulate(herbivores[::-1])[::-1]
+    dips = (herbivores < np.minimum(before, after)).any(axis=0).mean()
+    founders = fates["sun1"].survives[:, 3]
+    report.claim(
+        "7",
+        "Richness is highest at intermediate productivity, and specialists found new levels.",
+        all(_clearly_above_zero(peak - end) for end in herbivores[[0, -1]]),
+        _clearly_above_zero(founders[:, :2].sum(axis=1) - founders[:, -2:].sum(axis=1)),
+        measured=f"Of ten herbivores, {_each(_mean(herbivores.T), '.1f')} survive at SUN = "
+        f"{_each(WIDE_SUNS, 'g')}. That is on average: {dips:.0%} of webs dip and rise again "
+        f"(published: none). At SUN = 1, level 4 survives at {_each(_mean(founders))} with 1 to 5 "
+        "prey.",
+    )
+
+
+def _collapse(report: trophic.Report, fates: _All) -> None:
+    shares = [(_known(fates[f"sun{sun}"].height) == 1).mean() for sun in SUNS[-3:]]
+    report.claim(
+        "8",
+        "Enrichment can bring a web down to its autotrophs.",
+        shares[-1] > shares[0],
+        measured=f"Only autotrophs are left in {_each(shares, '.1%')} of webs at SUN = "
+        f"{_each(SUNS[-3:], 'g')} (published: 2 of 20 at the highest).",
+    )
+
+
+def _bonus(report: trophic.Report, fates: _All) -> None:
+    specialist = [fates[f"bonus{bonus}"].survives[:, 1, 0] for bonus in BONUSES]
+    early, late = specialist[1] - specialist[0], specialist[-1] - specialist[2]
+    top = [_mean(fates[f"sun{sun}"].survives)[-1, -1] for sun in (5, 10)]
+    report.claim(
+        "9",
+        "A bonus for specialising helps specialists, with diminishing returns.",
+        _clearly_above_zero(early),
+        _clearly_above_zero(early - late),
+        measured=f"The herbivore with one prey survives at {_each(map(_mean, specialist))} for a "
+        f"bonus of {_each(BONUSES, 'g')}. The top level's full generalist, which has no bonus, "
+        f"survives at {top[0]:.2f} with SUN = 5 and at {top[1]:.2f} with 10.",
+    )
+
+
+def _position(report: trophic.Report, fates: _All) -> None:
+    low, top = (fates["default"].survives[:, level] for level in (1, -1))
+    herbivores, carnivores = leads(fates, "herb", 2), leads(fates, "carn", 3)
+    report.claim(
+        "10",
+        "Generalists do best low in the web, and specialists higher up.",
+        _clearly_above_zero(low[:, -1] - low[:, 0]),
+        _clearly_above_zero(top[:, 0] - top[:, -1]),
+        herbivores[1] > herbivores[0],
+        carnivores[0] > carnivores[1],
+        measured=f"With 1 to 5 prey, herbivores survive at {_each(_mean(low))} and the top level "
+        f"at {_each(_mean(top))}. Where a whole level has one strategy, specialists and "
+        f"generalists lead in {herbivores[0]:.0%} and {herbivores[1]:.0%} of pairs as herbivores, "
+        f"and in {carnivores[0]:.0%} and {carnivores[1]:.0%} as carnivores.",
+    )
+
+
+def _minority(report: trophic.Report, fates: _All) -> None:
+    advantage, found = {}, []
+    for above, carnivores in (("S", "specialist"), ("G", "generalist")):
+        for own, other, herbivores in (("G", "S", "generalists"), ("S", "G", "specialists")):
+            common = fates[f"t8_maj{own}_pred{above}"].survives[:, 1, :-1].mean(axis=1)
+            rare = fates[f"t8_maj{other}_pred{above}"].survives[:, 1, -1]
+            advantage[above, own] = rare - common
+            found.append(
+                f"{herbivores} under {carnivores}s {_mean(common):.2f} ({_mean(rare):.2f})"
+            )
+    report.claim(
+        "11",
+        "Whichever strategy is rare among herbivores does better under specialist carnivores, and "
+        "whichever is common does better under generalists.",
+        all(_clearly_above_zero(advantage["S", own]) for own in "GS"),
+        all(_clearly_above_zero(-advantage["G", own]) for own in "GS"),
+        measured=f"Survival as the majority (and as the minority): {'; '.join(found)}.",
+    )
+
+
+def _clearly_above_zero(differences: Array) -> bool:
+    """Whether the mean of paired differences is more than two standard errors above 0."""
+    known = _known(differences)
+    return bool(known.mean() > 2 * known.std(ddof=1) / np.sqrt(len(known)))
+
+
+def _known(values: Array) -> Array:
+    return values[~np.isnan(values)]
+
+
+def _mean(values: Array) -> Array:
+    return np.asarray(np.nanmean(values, axis=0))
+
+
+def _each(values: Iterable[float | Array], form: str = ".2f") -> str:
+    return ", ".join(format(float(value), form) for value in values)
