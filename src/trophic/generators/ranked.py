@@ -54,7 +54,7 @@ def niche(
     random, niches = random_numbers(seed), np.empty((3, size))
     redraw = everyone = np.ones(size, bool)
     for _ in range(_attempts(400 * size)):
-        niches[:, redraw] = _niches(np.count_nonzero(redraw), connectance, random)
+        niches[:, redraw] = _niches(int(redraw.sum()), connectance, random)
         niches = niches[:, niches[0].argsort()]
         first, stop = niches[0].searchsorted(niches[1:])
         stop[0] = first[0]  # The lowest species eats nothing, so every web has a producer.

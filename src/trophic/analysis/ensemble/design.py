@@ -8,6 +8,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -131,9 +132,14 @@ class Design:
             return np.array([uniform.min(), uniform.max()])
 
         for treatment in self.treatments:
-            with self._naming(treatment.label):
-                for name, drawn in _by_species(treatment.first, treatment).items():
+            for name, drawn in _by_species(treatment.first, treatment).items():
+                try:
                     treatment.first._varied([name], [drawn.quantile(extremes(name))]).check()
+                except InputError as error:
+                    raise InputError(
+                        f"The distribution of {name} reaches too far; choose one that stays in "
+                        f"range. {error}"
+                    ) from None
         if count > 1 and not self.random_webs and not any(t.drawn for t in self.treatments):
             message = 'Nothing is drawn, so all replicates are alike. Try K="uniform(1, 2)".'
             warnings.warn(message, TrophicWarning, stacklevel=3)
@@ -163,7 +169,7 @@ class Design:
                     setup = Setup.of(treatment.first, varied)
                 yield Cohort(np.arange(stop - first), np.full(stop - first, k), setup)
             return
-        models = []
+        models: list[Model] = []
         for row, replicate in enumerate(range(first, stop)):
             models += self._models(replicate, chosen, uniform, row)
             checkpoint()
@@ -202,10 +208,10 @@ class Design:
         try:
             model = self._model(self._web(0, arguments), fixed)
         except InputError as error:
-            if not self._of_generator or not str(error).startswith("Unknown parameter"):
-                raise
-            takes = listed(sorted(self._of_generator))
-            raise InputError(f"{error} The generator takes: {takes}.") from None
+            for name in fixed:  # The model cannot suggest the generator's own arguments.
+                if quoted(name) in str(error) and get_close_matches(name, self._of_generator):
+                    raise unknown("setting", name, self._of_generator) from None
+            raise
         twin = twins.setdefault(repr(arguments), len(self.treatments))
         treatment = Treatment(label, arguments, fixed, drawn, model, twin)
         if self.random_webs and twin < len(self.treatments):

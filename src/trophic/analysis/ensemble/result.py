@@ -35,7 +35,6 @@ class Ensemble(Replicated):
     """
 
     _figures: ClassVar = {
-        "overview": "ensembles:draw_overview",
         "means": "ensembles:draw_means",
         "survival": "ensembles:draw_survival",
         "outcomes": "ensembles:draw_outcomes",
@@ -58,7 +57,7 @@ class Ensemble(Replicated):
         confidence, stopped = statistics.checked_confidence(confidence), (~self._ok).sum(axis=1)
         rows: list[list[dict[str, Any]]] = [[] for _ in self.treatments]
         for group, found, has in self._groups(grouping(by)):
-            for k in np.flatnonzero(has.any(axis=1)):
+            for k in np.flatnonzero(has.any(axis=1)).tolist():
                 for name in _chosen(measure, found):
                     values = found[name][k]
                     stats = statistics.mean_interval(values, confidence)
@@ -128,12 +127,7 @@ class Ensemble(Replicated):
             len(self._arrays["replicate"]),
             self.means(["richness", "survival", "height"]),
         )
-        cells = [
-            "-"
-            if not row.n
-            else f"{row.mean:.3g}" + f" ({row.low:.3g} to {row.high:.3g})" * (row.n > 1)
-            for row in means.itertuples()
-        ]
+        cells = [statistics.with_interval(r.mean, r.low, r.high) for r in means.itertuples()]
         stopped = (~self._ok).sum(axis=1).tolist()
         rows = [[t, *cells[3 * k : 3 * k + 3], stopped[k]] for k, t in enumerate(self.treatments)]
         lines = [

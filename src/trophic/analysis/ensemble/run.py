@@ -129,9 +129,9 @@ class _Work:
         require_room(len(names))
         protocol = None
         if experiment.classify is not False:
-            spans = {} if experiment.classify is True else dict(experiment.classify)
-            defaults = {"transient": None, "window": None, "extend": None, "early_stop": True}
-            protocol = Protocol.of(first, rtol=experiment.rtol, **defaults | spans)
+            spans: dict[str, Any] = dict.fromkeys(("transient", "window", "extend"))
+            spans |= {} if experiment.classify is True else dict(experiment.classify)
+            protocol = Protocol.of(first, rtol=experiment.rtol, **{"early_stop": True} | spans)
         return cls(design, {name: k for k, name in enumerate(names)}, until, times, protocol)
 
     @property

@@ -42,3 +42,10 @@ def sign_test(differences: Floats) -> dict[str, float]:
     tail = special.bdtr(min(higher, lower), higher + lower, 0.5) if higher + lower else 1.0
     ties = int((differences == 0).sum())
     return {"higher": higher, "lower": lower, "ties": ties, "p": min(1.0, 2 * float(tail))}
+
+
+def with_interval(value: float, low: float, high: float) -> str:
+    """A value and its interval as text, leaving out what is not known."""
+    if math.isnan(value):
+        return "-"
+    return f"{value:.4g}" + f" ({low:.4g} to {high:.4g})" * (not math.isnan(low))

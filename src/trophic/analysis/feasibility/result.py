@@ -1,0 +1,126 @@
+"""The share of feasible draws in each treatment, and their return time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from trophic.algebra.system import Floats
+from trophic.analysis import text
+from trophic.analysis.ensemble.replicated import Replicated
+from trophic.analysis.ensemble.statistics import mean_interval, share_interval, with_interval
+from trophic.analysis.feasibility.interior import Outcome, interior
+from trophic.analysis.result import Variables
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CONFIDENCE = 0.95
+_CHUNK = 4096
+
+
+class Feasibility(Replicated):
+    """For each treatment, how many draws were feasible, and how fast the stable ones return.
+
+    `to_frame` and `data` hold the counts `draws`, `feasible`, `unstable` (among the feasible) and
+    `failed`; the feasible `share`; the geometric mean `return_time` of the stable draws, and the
+    `log_sd` about it. The ends of the 95% intervals are `share_low` and so on.
+    """
+
+    _figures: ClassVar = {
+        "overview": "feasibility:draw_overview",
+        "share": "feasibility:draw_share",
+        "return_time": "feasibility:draw_return_time",
+    }
+
+    def draws(self, treatment: str | None = None) -> pd.DataFrame:
+        """Every draw of one treatment: what was drawn, `outcome`, `return_time` and the root.
+
+        The draws are not stored, so they are made again from the seed.
+        """
+        import pandas as pd
+
+        design, count = self._design, self.settings["replicates"]
+        chosen, parts = design.find(treatment), []
+        for first in range(0, count, _CHUNK):
+            for cohort in design.cohorts(first, min(count, first + _CHUNK), only=chosen):
+                found, rows = interior(cohort.setup), first + cohort.replicates
+                labels = np.array([outcome.name.lower() for outcome in Outcome], dtype=object)
+                models = cohort.setup.models
+                for k, model in enumerate(models):
+                    own = slice(None) if len(models) == 1 else slice(k, k + 1)
+                    columns = {
+                        "outcome": labels[found.outcome[own]],
+                        "return_time": found.return_time[own],
+                    } | {
+                        f"biomass[{n}]": found.biomass[own, j] for j, n in enumerate(model.species)
+                    }
+                    shape = rows[own].shape
+                    full = {name: np.broadcast_to(v, shape) for name, v in columns.items()}
+                    parts.append(pd.DataFrame(full, index=rows[own]))
+        drawn = pd.DataFrame({"replicate": np.arange(count), **design.draws(chosen)})
+        return drawn.join(pd.concat(parts), lsuffix=" (drawn)")
+
+    def __str__(self) -> str:
+        rows = [
+            [
+                row.treatment,
+                with_interval(100 * row.share, 100 * row.share_low, 100 * row.share_high),
+                with_interval(row.return_time, row.return_time_low, row.return_time_high),
+                row.unstable,
+                row.failed,
+            ]
+            for row in self.to_frame().itertuples()
+        ]
+        headings = ["treatment", "feasible, %", "return time", "unstable", "failed"]
+        opening = f"{self.settings['replicates']:,} draws a treatment, with 95% intervals:"
+        return f"{opening}\n{text.table(headings, rows)}"
+
+    def _summary(self) -> dict[str, Any]:
+        own = [name for name in self._arrays if name != "treatment"]
+        return {
+            **{name: self.settings[name] for name in ("replicates", "seed")},
+            "treatments": {
+                label: {name: self._arrays[name][k] for name in own}
+                for k, label in enumerate(self.treatments)
+            },
+        }
+
+    def _row_axes(self) -> tuple[str, ...]:
+        return ("treatment",)
+
+    def _columns(self) -> dict[str, Any]:
+        labels = [self._labels(k, self._arrays) for k in range(len(self.treatments))]
+        varied = {name: np.array([row[name] for row in labels]) for name in list(labels[0])[1:]}
+        return varied | super()._columns()
+
+
+def tallied(labels: Sequence[str], outcomes: np.ndarray, return_times: Floats) -> Variables:
+    """The variables of the result, from arrays by replicate and treatment."""
+    rows = []
+    for own, times in zip(outcomes.T, return_times.T, strict=True):
+        counts = np.bincount(own, minlength=len(Outcome))
+        feasible = counts[Outcome.STABLE] + counts[Outcome.UNSTABLE]
+        # A draw that failed may or may not be feasible, so it widens the interval.
+        low, _ = share_interval(feasible, len(own), _CONFIDENCE)
+        _, high = share_interval(feasible + counts[Outcome.FAILED], len(own), _CONFIDENCE)
+        logs = mean_interval(np.log(times), _CONFIDENCE)
+        rows.append(
+            {
+                "draws": len(own),
+                "feasible": feasible,
+                "unstable": counts[Outcome.UNSTABLE],
+                "failed": counts[Outcome.FAILED],
+                "share": feasible / len(own),
+                "share_low": low,
+                "share_high": high,
+                "return_time": np.exp(logs["mean"]),
+                "return_time_low": np.exp(logs["low"]),
+                "return_time_high": np.exp(logs["high"]),
+                "log_sd": logs["sd"],
+            }
+        )
+    columns = {"treatment": list(labels)} | {name: [row[name] for row in rows] for name in rows[0]}
+    return {name: (("treatment",), values) for name, values in columns.items()}

@@ -1,0 +1,68 @@
+"""Reads experiment files, which are TOML. docs/ensembles.md describes them."""
+
+import dataclasses
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from trophic.analysis.ensemble import Experiment
+from trophic.errors import InputError, quoted, unknown
+from trophic.io import model_file
+from trophic.io.webs import read_web
+
+FORMAT = 1
+_SOURCES = ("generator", "model", "web")
+_KEYS = (*_SOURCES, *(field.name for field in dataclasses.fields(Experiment)[1:]))
+
+
+def load_experiment(path: str | os.PathLike[str]) -> Experiment:
+    """Read an experiment for `ensemble` or `feasibility`. Paths in it start at its own folder."""
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
+        raise InputError(f"The experiment file {quoted(path, 200)} does not exist.")
+    path = Path(path)
+    try:
+        tables = _tables(path)
+        version = tables.pop("format", None)
+        if type(version) is not int or version != FORMAT:
+            raise InputError(f"An experiment file starts with the line: format = {FORMAT}")
+        for key in tables:
+            if key not in _KEYS:
+                raise unknown("key", key, _KEYS)
+        return Experiment(_source(tables, path.parent), **tables)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def is_experiment(path: str | os.PathLike[str]) -> bool:
+    """Whether this is a TOML file and not a model's, which has a table of species."""
+    if not str(path).lower().endswith(".toml") or not os.path.isfile(path):  # noqa: PTH113
+        return False
+    try:
+        return not isinstance(_tables(Path(path)).get("species"), dict)
+    except InputError:
+        return True  # Loading it says what is wrong.
+
+
+def _tables(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > model_file.MAX_BYTES:
+            raise InputError(f"The file is past the limit of {model_file.MAX_BYTES // 10**6} MB.")
+        return tomllib.loads(model_file._decoded(path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"The file cannot be read: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"This is not valid TOML: {error}.") from None
+
+
+def _source(tables: dict[str, Any], folder: Path) -> Any:
+    """Take the one source out of `tables`."""
+    given = {key: tables.pop(key) for key in _SOURCES if key in tables}
+    if len(given) != 1:
+        raise InputError('Give one of generator, model and web, as in: generator = "niche"')
+    ((key, name),) = given.items()
+    if not isinstance(name, str):
+        raise InputError(f"{key} must be a name in quotes. Its arguments belong in [settings].")
+    if key == "model":
+        return model_file.load(name if name in model_file.built_in_models() else folder / name)
+    return read_web(folder / name) if key == "web" else name

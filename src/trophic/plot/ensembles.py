@@ -1,0 +1,100 @@
+"""Figures of ensembles."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from trophic.plot.style import INK, LOST, PALETTE, REGIME_COLOURS, axes, legend_beside, plain
+from trophic.plot.treatments import (
+    MAX_LEGEND,
+    draw_intervals,
+    draw_treatments,
+    line_style,
+    name_treatments,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from trophic.analysis.ensemble import Ensemble
+
+_MEASURES = {
+    "richness": "Species",
+    "biomass": "Total biomass",
+    "height": "Trophic levels",
+    "links": "Links",
+    "connectance": "Connectance",
+    "overlap": "Prey overlap",
+    "evenness": "Evenness",
+    "survival": "Share of species alive",
+}
+_GROUPS = {"level": "Trophic level", "breadth": "Diet breadth"}
+_INTERVAL = ["mean", "low", "high"]
+
+
+def draw_means(
+    result: Ensemble,
+    measure: str = "richness",
+    *,
+    by: str | None = None,
+    along: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The mean of a measure in each treatment, with its 95% interval.
+
+    Args:
+        by: `level` or `breadth`, for a line per treatment across those groups of species.
+        along: The varied name for the horizontal axis.
+    """
+    means, ax = result.means(measure, by=by), axes(ax)
+    if by is None:
+        draw_treatments(ax, result, means[_INTERVAL].to_numpy().T, along)
+    else:
+        count = len(result.treatments)
+        for k, label in enumerate(result.treatments if len(means) else ()):
+            own = means[means["treatment"] == label]
+            places = own[by].to_numpy() + 0.25 * (k - (count - 1) / 2) / count
+            values = own[_INTERVAL].to_numpy().T
+            draw_intervals(ax, places, values, label=plain(label), **line_style(k, 0))
+        ax.set_xlabel(f"{_GROUPS[by]} in the intact web")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        if 1 < count <= MAX_LEGEND:
+            legend_beside(ax)
+    when = "at the start" if measure.startswith("start_") else "at the end"
+    ax.set_ylabel(f"{_MEASURES[measure.removeprefix('start_')]} {when} (mean, 95% interval)")
+    ax.set_title(_sample(result), fontsize=9, loc="left")
+    return ax
+
+
+def draw_survival(result: Ensemble, *, by: str = "level", ax: Axes | None = None) -> Axes:
+    """The share of species that survive, by `level` or by diet `breadth`."""
+    ax = draw_means(result, "survival", by=by, ax=ax)
+    ax.set_ylim(-0.03, 1.03)
+    return ax
+
+
+def draw_outcomes(result: Ensemble, *, ax: Axes | None = None) -> Axes:
+    """The number of runs in each regime or, if they were not classified, with each status."""
+    ax, classified = axes(ax), "regime" in result._arrays
+    outcomes = result._arrays["regime" if classified else "status"]
+    below = np.zeros(len(outcomes))
+    for name, colour in ({"ok": PALETTE[5]} | REGIME_COLOURS).items():
+        if (counts := (outcomes == name).sum(axis=1)).any():
+            hatch, edge = ("////", INK) if name == "failed" else (None, LOST)
+            style = {"color": colour, "hatch": hatch, "edgecolor": edge, "linewidth": 0.5}
+            ax.bar(range(len(counts)), counts, 0.7, below, label=name, **style)  # type: ignore[arg-type]
+            below = below + counts
+    name_treatments(ax, result.treatments)
+    ax.set_ylabel("Runs")
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    legend_beside(ax, reverse=True)
+    return ax
+
+
+def _sample(result: Ensemble) -> str:
+    stopped, settings = int((~result._ok).sum()), result.settings
+    text = f"{settings['replicates']:,} replicates to t = {settings['until']:g}"
+    return text + f"; {stopped:,} runs stopped early and are not in the means" * bool(stopped)

@@ -1,0 +1,62 @@
+"""The Lotka-Volterra model of Moore, de Ruiter & Hunt (1993). See docs/feasibility.md."""
+
+from typing import Any
+
+from trophic.errors import InputError, unknown
+from trophic.model.model import Model
+from trophic.web.web import Web
+
+_BASES = ("producer", "detritus")
+_CONSUMER = {"a": 0.5, "p": 0.4, "c": 0.5, "d": 0.1}
+
+
+def lotka_volterra(web: Web, /, *, base: str | None = None, **settings: Any) -> Model:
+    """Linear feeding on a base of producers or of detritus, after Moore et al. (1993).
+
+    The parameter `P` is productivity: a producer's growth rate, or the input to each detritus
+    pool. A consumer has the traits `a` (assimilation efficiency), `p` (production efficiency), `c`
+    (consumption coefficient) and `d` (death rate). A producer's `c` is its self-limitation.
+    Unassimilated food and dead consumers go to any detritus pools, in equal shares.
+
+    Args:
+        base: What the species that eat nothing are: `producer` or `detritus`. By default they
+            are producers, except those whose `metabolic_class` is `detritus`.
+        settings: Parameters and traits, as for `Model.set`.
+    """
+    if not isinstance(web, Web):
+        raise InputError(f"A preset takes a Web, not a {type(web).__name__}. See read_web.")
+    if base is not None and base not in _BASES:
+        raise unknown("base", base, _BASES)
+    consumers = {consumer for _, consumer in web.links}
+    if len(consumers) == len(web.species):
+        raise InputError("Every species of this web eats another, so it has no base.")
+    classes = web.traits.get("metabolic_class", [None] * len(web.species))
+    pools = [
+        name
+        for name, given in zip(web.species, classes, strict=True)
+        if name not in consumers and (base or given) == "detritus"
+    ]
+    producer = {
+        "growth": {"law": "self_limited", "rate": "P", "crowding": "c"},
+        "traits": {"c": 0.2},
+    }
+    species: dict[str, Any] = {
+        name: {"death": "d", "traits": _CONSUMER} if name in consumers else producer
+        for name in web.species
+    }
+    for name in pools:
+        species[name] = {"kind": "detritus", "input": "P", "recycling_share": 1 / len(pools)}
+    model = Model(
+        name=web.name,
+        description="The lotka_volterra preset.",
+        parameters={"P": {"value": 10, "min": 0, "description": "Productivity"}},
+        species=species,
+        link_defaults={
+            "law": "type1",
+            "rate": "consumer.c",
+            "assimilation": "consumer.a",
+            "production": "consumer.p",
+        },
+        links=[{"resource": resource, "consumer": consumer} for resource, consumer in web.links],
+    )
+    return model.set(settings) if settings else model
