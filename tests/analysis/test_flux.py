@@ -149,6 +149,18 @@ def test_s_min_of_an_omnivory_loop_by_routh_hurwitz():
     assert found.s_min > 0
 
 
+def test_s_min_does_not_depend_on_the_crowding_of_the_model():
+    web = soil(biomass={"fungi": 2})
+    assert trophic.flux(web, {"s": 0}).s_min == trophic.flux(web, {"s": 1}).s_min > 0
+
+
+def test_other_analyses_apply_to_the_model():
+    found = trophic.flux(soil(), {"s": 0.5})
+    first = trophic.stability(found.model).summary()["equilibria"]
+    (same,) = (e for e in first if e["biomass"] == pytest.approx(found.model.start))
+    assert same["return_time"] == pytest.approx(found.return_time)
+
+
 def test_a_neutral_state_is_not_called_stable():
     traits = {"biomass": [9, 1, 2], "loss_rate": [1, 1, 2]}
     found = trophic.flux(Web([("grass", "vole"), ("grass", "hare")], traits=traits), {"s": 0})

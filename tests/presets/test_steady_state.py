@@ -81,7 +81,9 @@ def test_the_prairie_without_its_predatory_mites(shared):
     expected = solve_ivp(
         lambda _, b: change(b) + supply, (0, 100), first, "DOP853", rtol=1e-10, atol=1e-14
     ).y[:, -1]
-    model = presets.field(trophic.read_web(folder), start={"Predatorymites": 0})
-    found = trophic.simulate(model, 100).final
+    model = presets.field(trophic.read_web(folder))
+    found = trophic.simulate(model.set(start={"Predatorymites": 0}), 100).final
     assert list(found.values()) == pytest.approx(expected, rel=1e-6)
-    assert found["Collembola"] > 1.01 * model.start["Collembola"]
+    removal = trophic.remove(model, "Predatorymites").to_frame()
+    assert removal["control"].to_numpy() == pytest.approx(field, rel=1e-6)
+    assert removal["treated"].to_numpy() == pytest.approx(expected, rel=1e-3)

@@ -10,20 +10,24 @@ import numpy as np
 from trophic.analysis import jobs
 from trophic.analysis.ensemble.distributions import FORMS, Distribution
 from trophic.analysis.flux.findings import findings
-from trophic.analysis.flux.result import BUDGET, Fluxes, quantiles
+from trophic.analysis.flux.result import BUDGET, DRAWN, Fluxes, quantiles
 from trophic.analysis.flux.uncertainty import Draws, draw_inputs
 from trophic.analysis.limits import require_memory
 from trophic.analysis.progress import Progress
 from trophic.engine.threads import one_blas_thread
 from trophic.errors import InputError, number, quoted, whole
-from trophic.model.model import Model
-from trophic.presets.community_matrix import MAX_NODES, CommunityMatrix
+from trophic.presets.community_matrix import MAX_NODES
 from trophic.presets.steady_state import PARAMETERS, steadied
 from trophic.web.budget import Budget, balance
 from trophic.web.survey import Survey
 from trophic.web.web import Web
 
-_AXES = {"flux": ("link",), "carbon": ("species",), "nitrogen": ("species",)}
+_AXES = {
+    "flux": ("link",),
+    "carbon": ("species",),
+    "nitrogen": ("species",),
+    "community_matrix": ("effect_on", "effect_of"),
+}
 _MOST_DRAWS = 1_000_000
 _CHUNK = 10
 
@@ -75,16 +79,18 @@ def flux(
     with one_blas_thread():
         budget = balance(survey)
         model = steadied(survey, budget, parameters) if stability else None
-        matrix = CommunityMatrix.of(model) if model else None
-        found = findings(survey, budget, matrix)
-        variables = _described(survey, budget)
-        variables |= {name: (_AXES.get(name, ()), value) for name, value in found.items()}
-        variables |= _stability(model, matrix) if model and matrix else {}
+        found = findings(survey, budget, model)
+    variables = _described(survey, budget)
+    variables |= {name: (_AXES.get(name, ()), value) for name, value in found.items()}
     record = {"convention": survey.convention, "stability": stability, "settings": _told(settings)}
     if inputs:
         held = {name: model.parameters[name] for name in PARAMETERS} if model else None
         options = jobs.Options(workers=workers, progress=progress)
-        variables |= _drawn(Draws(survey, inputs, found, held), draws, options)
+        variables |= _drawn(
+            Draws(survey, inputs, {name: np.shape(found[name]) for name in DRAWN}, held),
+            draws,
+            options,
+        )
         record |= {"factors": _told(factors), "draws": draws, "seed": seed}
     variables["notes"] = ((), "\n".join([*(model or survey).notes, *notes]))
     return Fluxes(variables, model, record)
@@ -118,26 +124,14 @@ def _described(survey: Survey, budget: Budget) -> dict[str, Any]:
     return {
         "title": ((), web.name),
         "species": (("species",), web.species),
+        "effect_on": (("effect_on",), web.species),
+        "effect_of": (("effect_of",), web.species),
         "kind": (("species",), survey.kinds),
         "biomass": (("species",), survey.values["biomass"]),
         **{name: (("species",), getattr(budget, name)) for name in BUDGET},
         "link": (("link",), np.arange(len(web.links))),
         "resource": (("link",), [resource for resource, _ in web.links]),
         "consumer": (("link",), [consumer for _, consumer in web.links]),
-    }
-
-
-def _stability(model: Model, matrix: CommunityMatrix) -> dict[str, Any]:
-    s = model.parameters["s"]
-    uncrowded = CommunityMatrix.of(model.set(s=0)) if s else matrix
-    return {
-        "effect_on": (("effect_on",), model.species),
-        "effect_of": (("effect_of",), model.species),
-        "community_matrix": (("effect_on", "effect_of"), matrix.effects),
-        "s": ((), s),
-        "leading_real": ((), matrix.leading.real),
-        "leading_imaginary": ((), matrix.leading.imag),
-        "uncrowded_real": ((), uncrowded.leading.real),
     }
 
 

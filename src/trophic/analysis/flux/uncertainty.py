@@ -12,7 +12,6 @@ from trophic.analysis.ensemble.distributions import Distribution, fractions
 from trophic.analysis.flux.findings import findings
 from trophic.analysis.jobs import Arrays
 from trophic.errors import InputError, quoted
-from trophic.presets.community_matrix import CommunityMatrix
 from trophic.presets.steady_state import at_rest
 from trophic.web.budget import balance
 from trophic.web.survey import CONVENTIONS, FRACTIONS, Survey, allowed, selected
@@ -78,20 +77,20 @@ class Draws:
     """The work of balancing some of the draws.
 
     Attributes:
-        like: The findings for the data as given, whose shapes the draws share.
+        shapes: Of each finding that is kept.
         parameters: Those of the dynamic model; None leaves stability out.
     """
 
     survey: Survey
     inputs: Mapping[str, Floats]
-    like: Mapping[str, Floats | float]
+    shapes: Mapping[str, tuple[int, ...]]
     parameters: Mapping[str, float] | None
 
     def __call__(self, first: int, stop: int) -> Arrays:
         """A row for each draw, which is NaN if the draw cannot balance."""
         rows = {
-            f"{name}_draws": np.full((stop - first, *np.shape(value)), np.nan)
-            for name, value in self.like.items()
+            f"{name}_draws": np.full((stop - first, *shape), np.nan)
+            for name, shape in self.shapes.items()
         }
         for row, draw in enumerate(range(first, stop)):
             survey = self.survey.changed({name: table[draw] for name, table in self.inputs.items()})
@@ -99,9 +98,8 @@ class Draws:
                 budget = balance(survey)
             except InputError:
                 continue
-            matrix = None
-            if self.parameters is not None:
-                matrix = CommunityMatrix.of(at_rest(survey, budget, self.parameters))
-            for name, value in findings(survey, budget, matrix).items():
-                rows[f"{name}_draws"][row] = value
+            model = at_rest(survey, budget, self.parameters) if self.parameters else None
+            found = findings(survey, budget, model)
+            for name in self.shapes:
+                rows[f"{name}_draws"][row] = found[name]
         return {**rows, "balanced": ~np.isnan(rows["total_draws"])}
