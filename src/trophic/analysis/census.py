@@ -5,6 +5,7 @@ Every array has the species on its last axis, and any axes before that are runs.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -105,9 +106,11 @@ def compared(
         counted = counted | (after.biomass != 0)
     keys = [np.broadcast_to(getattr(before, name), counted.shape) for name in by]
     keys = [np.nan_to_num(key, nan=_NO_LEVEL) for key in keys]
-    for values in np.unique([key[counted] for key in keys], axis=1).T if by else [()]:
+    for values in itertools.product(*(np.unique(key[counted]) for key in keys)):
         pairs = zip(keys, values, strict=True)
         among = np.all([key == value for key, value in pairs], axis=0) if by else None
+        if among is not None and not (among & counted).any():
+            continue
         found = before.measures(among)
         if after is not None:
             start, found = found, after.measures(among)

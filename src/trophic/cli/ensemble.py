@@ -76,10 +76,13 @@ def command(
         warnings.simplefilter("always", TrophicWarning)
         warnings.showwarning = lambda message, *_, **__: tell([str(message)])
         options = given(workers=running.workers) | scale
+        result = getattr(trophic, experiment.analysis)(experiment, **options)
+        if isinstance(experiment.source, trophic.Web):
+            tell(result.replicate(0, result.treatments[0]).notes)
         if experiment.analysis == "feasibility":
-            output.deliver(trophic.feasibility(experiment, **options), "runs.csv")
+            output.deliver(result, "runs.csv")
         else:
-            _deliver(trophic.ensemble(experiment, **options), output)
+            _deliver(result, output)
 
 
 def _deliver(result: "trophic.Ensemble", output: Output) -> None:

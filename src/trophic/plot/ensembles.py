@@ -63,8 +63,9 @@ def draw_means(
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         if 1 < count <= MAX_LEGEND:
             legend_beside(ax)
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     when = "at the start" if measure.startswith("start_") else "at the end"
-    ax.set_ylabel(f"{_MEASURES[measure.removeprefix('start_')]} {when} (mean, 95% interval)")
+    ax.set_ylabel(f"{_MEASURES[measure.removeprefix('start_')]} {when}")
     ax.set_title(_sample(result), fontsize=9, loc="left")
     return ax
 
@@ -96,5 +97,6 @@ def draw_outcomes(result: Ensemble, *, ax: Axes | None = None) -> Axes:
 
 def _sample(result: Ensemble) -> str:
     stopped, settings = int((~result._ok).sum()), result.settings
-    text = f"{settings['replicates']:,} replicates to t = {settings['until']:g}"
-    return text + f"; {stopped:,} runs stopped early and are not in the means" * bool(stopped)
+    text = f"Means and 95% intervals of {settings['replicates']:,} replicates"
+    text += f" at t = {settings['until']:g}"
+    return text + f"\n{stopped:,} runs stopped early, and are not in the means" * bool(stopped)

@@ -45,7 +45,7 @@ def draw_treatments(
     for key in dict.fromkeys(keys):
         own = np.array([k for k in np.argsort(places) if keys[k] == key])
         parts = [
-            f"{n} = {v}" if n and not isinstance(v, str) else v
+            f"{n}={v}" if n and not isinstance(v, str) else v
             for n, v in zip(factors, key, strict=True)
         ]
         style = line_style(colours.index(key[-1:]), dashes.index(key[:-1]))
@@ -76,7 +76,7 @@ def name_treatments(ax: Axes, labels: list[str]) -> None:
     shown = range(0, len(labels), -(-len(labels) // _MAX_TICKS))
     names = [plain(labels[k] if len(labels[k]) <= 40 else labels[k][:37] + "...") for k in shown]
     slanted: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-    ax.set_xticks(shown, names, **(slanted if max(map(len, names)) * len(names) > 60 else {}))
+    ax.set_xticks(shown, names, **(slanted if max(map(len, names)) * len(names) > 50 else {}))
     ax.set(xlim=(-0.6, len(labels) - 0.4), xlabel="Treatment")
 
 

@@ -212,7 +212,7 @@ class Design:
                 if quoted(name) in str(error) and get_close_matches(name, self._of_generator):
                     raise unknown("setting", name, self._of_generator) from None
             raise
-        twin = twins.setdefault(repr(arguments), len(self.treatments))
+        twin = twins.setdefault(_identity(arguments), len(self.treatments))
         treatment = Treatment(label, arguments, fixed, drawn, model, twin)
         if self.random_webs and twin < len(self.treatments):
             treatment.changes = _shortcut(self.treatments[twin], treatment)
@@ -276,6 +276,12 @@ def _keywords(function: Any, skip: int = 0) -> set[str]:
     if not skip and not names & {"seed", "**"}:
         raise InputError("A generator must take a `seed`, which will be a NumPy Generator.")
     return names if skip else names - {"**"}
+
+
+def _identity(arguments: Mapping[str, Any]) -> str:
+    """Equal only for equal arguments. The text of an array or of a web leaves too much out."""
+    plain = str | int | float | Distribution
+    return repr({name: v if isinstance(v, plain) else [id(v)] for name, v in arguments.items()})
 
 
 def _shortcut(twin: Treatment, treatment: Treatment) -> dict[str, Any] | None:

@@ -207,7 +207,8 @@ class Ensemble(Replicated):
             labels = self._label_columns(*np.nonzero(has)) | {"status": self._arrays["status"][has]}
             measures = {name: values[has] for name, values in found.items()}
             parts.append(pd.DataFrame(labels | group | measures, index=np.flatnonzero(has)))
-        return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+        table = pd.concat(parts) if parts else pd.DataFrame()
+        return table.sort_index(kind="stable").reset_index(drop=True)
 
     def _label_columns(self, treatment: np.ndarray, replicate: np.ndarray) -> dict[str, Any]:
         import pandas as pd

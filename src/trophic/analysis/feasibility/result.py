@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from trophic.algebra.system import Floats
 from trophic.analysis import text
+from trophic.analysis.ensemble.design import Cohort
 from trophic.analysis.ensemble.replicated import Replicated
 from trophic.analysis.ensemble.statistics import mean_interval, share_interval, with_interval
 from trophic.analysis.feasibility.interior import Outcome, interior
@@ -43,25 +44,17 @@ class Feasibility(Replicated):
         import pandas as pd
 
         design, count = self._design, self.settings["replicates"]
-        chosen, parts = design.find(treatment), []
-        for first in range(0, count, _CHUNK):
-            for cohort in design.cohorts(first, min(count, first + _CHUNK), only=chosen):
-                found, rows = interior(cohort.setup), first + cohort.replicates
-                labels = np.array([outcome.name.lower() for outcome in Outcome], dtype=object)
-                models = cohort.setup.models
-                for k, model in enumerate(models):
-                    own = slice(None) if len(models) == 1 else slice(k, k + 1)
-                    columns = {
-                        "outcome": labels[found.outcome[own]],
-                        "return_time": found.return_time[own],
-                    } | {
-                        f"biomass[{n}]": found.biomass[own, j] for j, n in enumerate(model.species)
-                    }
-                    shape = rows[own].shape
-                    full = {name: np.broadcast_to(v, shape) for name, v in columns.items()}
-                    parts.append(pd.DataFrame(full, index=rows[own]))
-        drawn = pd.DataFrame({"replicate": np.arange(count), **design.draws(chosen)})
-        return drawn.join(pd.concat(parts), lsuffix=" (drawn)")
+        chosen = design.find(treatment)
+        found = pd.concat(
+            table
+            for first in range(0, count, _CHUNK)
+            for cohort in design.cohorts(first, min(count, first + _CHUNK), only=chosen)
+            for table in _tables(cohort, first)
+        )
+        columns: dict[str, Any] = {"replicate": np.arange(count)}
+        for name, values in design.draws(chosen).items():
+            columns[f"parameter_{name}" if name in (*found, "replicate") else name] = values
+        return pd.DataFrame(columns).join(found)
 
     def __str__(self) -> str:
         rows = [
@@ -95,6 +88,20 @@ class Feasibility(Replicated):
         labels = [self._labels(k, self._arrays) for k in range(len(self.treatments))]
         varied = {name: np.array([row[name] for row in labels]) for name in list(labels[0])[1:]}
         return varied | super()._columns()
+
+
+def _tables(cohort: Cohort, first: int) -> Iterator[pd.DataFrame]:
+    """The draws of each model of a cohort, indexed by replicate."""
+    import pandas as pd
+
+    found, models = interior(cohort.setup), cohort.setup.models
+    outcomes = np.array([outcome.name.lower() for outcome in Outcome], dtype=object)[found.outcome]
+    for k, model in enumerate(models):
+        own = slice(None) if len(models) == 1 else slice(k, k + 1)
+        rows = first + cohort.replicates[own]
+        columns = {"outcome": outcomes[own], "return_time": found.return_time[own]}
+        columns |= {f"biomass[{n}]": found.biomass[own, j] for j, n in enumerate(model.species)}
+        yield pd.DataFrame({n: np.broadcast_to(v, len(rows)) for n, v in columns.items()}, rows)
 
 
 def tallied(labels: Sequence[str], outcomes: np.ndarray, return_times: Floats) -> Variables:

@@ -49,8 +49,8 @@ def _feasibility(report: trophic.Report, experiments: Experiments) -> None:
         falls,
         measured="Feasible at P = 1 and P = 100 for 2, 3 and 4 levels. "
         + " ".join(
-            f"{base.capitalize()}: {_percent(share.loc[1, base])}; {_percent(share.loc[100, base])}."
-            for base in BASES
+            f"{b.capitalize()}: {_percent(share.loc[1, b])}; {_percent(share.loc[100, b])}."
+            for b in BASES
         ),
     )
     kept = pd.DataFrame({base: share[base, 4] / share[base, 2] for base in BASES})

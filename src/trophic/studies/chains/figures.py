@@ -20,7 +20,9 @@ _DISPLACEMENT = 0.01
 
 def both_panels(experiments: Experiments) -> Figure:
     """The paper's figure, with productivity also in its two field units."""
-    figure, panels = pyplot.subplots(1, 2, figsize=(11.5, 5.4), layout="constrained")
+    # The layout engine leaves too little room for two further axes below each panel.
+    margins = {"left": 0.06, "right": 0.83, "bottom": 0.36, "top": 0.94}
+    figure, panels = pyplot.subplots(1, 2, figsize=(12, 5.8), gridspec_kw=margins)
     experiments.main.plot(ax=panels)
     for ax, title in zip(panels, ("A. Feasibility", "B. Return time"), strict=True):
         ax.spines[["top", "right"]].set_visible(False)
