@@ -183,7 +183,7 @@ def fates_of(ensemble: trophic.Ensemble) -> dict[str, Fates]:
 
 def _diets(web: trophic.Web) -> Array:
     """Species are named by number, level by level."""
-    width = web.traits["level"].count(1)
+    width = len(web.species) - len({consumer for _, consumer in web.links})
     diets = np.zeros((len(web.species) // width - 1, width, width), bool)
     prey, consumers = np.array(web.links, dtype=int).T - 1
     diets[prey // width, consumers % width, prey % width] = True

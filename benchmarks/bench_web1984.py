@@ -1,0 +1,104 @@
+"""An ensemble of default WEB webs, against a loop over `solve_ivp` with a NumPy derivative."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+import trophic
+from benchmarks.harness import Row, loosest, seconds
+
+END, WEBS, PEER_WEBS, RTOL = 9000, 256, 7, 1e-8
+SUN, CURVATURE, ATTACK, BONUS, EFFICIENCY, LOSS = 5, 3, 0.2, 1, 0.1, 0.05
+
+
+def with_scipy(web: trophic.Web, method: str, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    """The final biomasses and times of loss, as a careful user of SciPy would get them.
+
+    It integrates log biomass, stops at each extinction and goes on without the dead.
+    """
+    level = np.array(web.traits["level"], dtype=int) - 1
+    size, width, scale = len(level), int((level == 0).sum()), SUN / LOSS
+    eats = np.zeros((size, size))
+    prey, consumers = np.array(web.links, dtype=int).T - 1
+    eats[consumers, prey] = 1
+    attack = ATTACK + BONUS * (1 - eats.sum(axis=1) / width)
+    totals = scale * 0.01 ** (level + 1.0)
+    state, floor = np.log(totals / width), np.log(1e-20 * totals)
+    ceiling = scale / 10.0 ** (level[::width, None] - 1)
+    alive, lost_at, time = np.ones(size), np.full(size, np.nan), 0.0
+
+    def slope(_: float, logs: np.ndarray) -> np.ndarray:
+        biomass = np.exp(logs) * alive
+        food = eats @ biomass
+        highest = (food * alive).reshape(-1, width).max(axis=1, keepdims=True)
+        fill = (food.reshape(-1, width) / np.maximum(ceiling, highest)).ravel()
+        rate = attack - CURVATURE * ATTACK / 3 * (1 - fill) * (1 - 2 * fill)
+        growth = EFFICIENCY * rate * food - LOSS - (rate * biomass) @ eats
+        growth[:width] += SUN * (1 + scale - biomass[:width].sum()) / scale
+        return growth * alive
+
+    def margin(_: float, logs: np.ndarray) -> float:
+        # SciPy calls an event after each accepted step, which is when the ceiling must rise.
+        food = (eats @ (np.exp(logs) * alive)) * alive
+        np.maximum(ceiling, food.reshape(-1, width).max(axis=1, keepdims=True), out=ceiling)
+        return (logs - floor)[alive > 0].min()
+
+    margin.terminal = True
+    while time < END:
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = solve_ivp(
+                slope, (time, END), state, method, events=margin, rtol=1e-13, atol=tolerance
+            )
+        if not found.success:
+            raise RuntimeError(found.message)
+        time, state = found.t[-1], found.y[:, -1]
+        dying = (alive > 0) & (state - floor < 1e-6)
+        while dying.any():
+            alive[dying], lost_at[dying] = 0, time
+            dying = (alive > 0) & (level > 0) & (eats @ alive == 0)
+    return np.exp(state) * alive, lost_at
+
+
+def ensemble(webs: int, rtol: float) -> trophic.Ensemble:
+    return trophic.ensemble(
+        "layered", "web1984", replicates=webs, until=END, rtol=rtol, workers=1, progress=False
+    )
+
+
+def error(final: np.ndarray, exact: np.ndarray) -> float:
+    """The median over the webs of the largest relative error in a biomass above 1e-3."""
+    relative = np.abs(final - exact) / np.maximum(exact, 1e-3)
+    return float(np.median(relative.max(axis=1)))
+
+
+def run() -> Iterator[Row]:
+    exact = ensemble(PEER_WEBS, 1e-12)
+    webs, truth = [exact.web(k) for k in range(PEER_WEBS)], exact.data.final.values[0]
+    reached = error(ensemble(PEER_WEBS, RTOL).data.final.values[0], truth)
+    ours = seconds(lambda: ensemble(WEBS, RTOL), repeats=2) / WEBS
+    yield Row("A default WEB web, drawn, built and run", 1e3 * ours, "ms", f"error {reached:.1e}")
+    # The search for RK45's tolerance starts lower, because each of its trials is slow.
+    for method, label, first in (("RK45", "its default, RK45", -7), ("LSODA", "LSODA", -4)):
+
+        @functools.cache
+        def trial(tolerance: float, method: str = method) -> tuple[float, float]:
+            final = []
+            took = seconds(
+                lambda: final.extend(with_scipy(web, method, tolerance)[0] for web in webs),
+                repeats=1,
+                warm=False,
+            )
+            return error(np.array(final), truth), took / len(webs)
+
+        tolerances = 10 ** np.arange(first, -11, -0.5)
+        tolerance, matched = loosest(lambda tried: trial(tried)[0], reached, tolerances)
+        theirs = trial(tolerance)[1]
+        yield Row(
+            f"WEB ensemble against solve_ivp with {label}",
+            theirs / ours,
+            "times",
+            f"{1e3 * theirs:.0f} ms a web at tolerance {tolerance:.0e}, error {matched:.1e}",
+            least=100,
+        )
