@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_AGENTS = 3
+_WORTH_TELLING = 0.01  # Predation, relative to the shortfall of food.
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class Loss:
             return f"{self.species} starved: it had no resource from the start."
         agents = listed(self.agents)
         short = f"gained {self.gain:.3g} against an upkeep of {self.upkeep:.3g}"
-        short += f" and {self.predation:.3g} lost to predators" * bool(self.predation)
+        if self.predation > _WORTH_TELLING * abs(self.upkeep - self.gain):
+            short += f" and {self.predation:.3g} lost to predators"
         story = {
             "overexploiter": f"ate its last resource, {agents}, to extinction and starved",
             "undercut": f"starved when it lost its last resource, {agents}",
