@@ -129,7 +129,7 @@ def _simplify(op: str, a: Expr, b: Expr | None = None, c: Expr | None = None) ->
             return apply("ratio", a, b)
         case "div" | "ratio" if a.dynamic and not b.dynamic:
             return a * apply(op, ONE, b)
-        case "gate" if a.op == "const":
+        case "gate" if a.op == "const" or a == b:
             return b
         case "where" if a.op == "const" or b == c:
             return b if b == c or a.data > 0 else c

@@ -7,7 +7,7 @@ nodes. Any other law is evaluated pair by pair (`reduce`).
 
 from dataclasses import dataclass, field
 
-from trophic.algebra.expr import NODES, ONE, SCALAR, ZERO, Expr, end, gate, product
+from trophic.algebra.expr import NODES, SCALAR, ZERO, Expr, end, gate, product
 
 
 def member(relation: str, side: int) -> Expr:
@@ -42,29 +42,28 @@ def sum_by(relation: str, side: int, value: Expr) -> Expr:
     """For each node, the sum of `value` over the pairs that have the node at this `side`."""
     if value == ZERO:
         return ZERO
-    fixed, own, other, mixed = _Product(), _Product(), _Product(), _Product()
-    for factor, role in _factors(value, "times"):
-        if not factor.dynamic:
-            fixed.add(factor, role)
+    factors = _factors(value, "times")
+    # If some weight belongs to the pair, all that is fixed may as well join it. Otherwise the
+    # sum needs no weights, and sums that differ only by a factor of their own node are one.
+    weighted = any(not f.dynamic and f.on != SCALAR and f.op != "end" for f, _ in factors)
+    weight, own, other, mixed = _Product(), _Product(), _Product(), _Product()
+    for factor, role in factors:
+        if weighted and not factor.dynamic:
+            weight.add(factor, role)
         elif factor.on == SCALAR:
             own.add(factor, role)
         elif factor.op == "end":
             (own if factor.data == side else other).add(factor.args[0], role)
         else:
             mixed.add(factor, role)
-    weight = fixed.value()
-    if weight.on == SCALAR or (weight.op == "end" and weight.data == side):
-        # With the weight outside, sums that differ only by it are computed once.
-        scale, weight = (weight if weight.on == SCALAR else weight.args[0]), present(relation)
-    else:
-        scale, weight = ONE, present(relation) * weight
+    weights = present(relation) * weight.value()
     if mixed.parts:
-        inner = weight * end(relation, 1 - side, other.value()) * mixed.value()
+        inner = weights * end(relation, 1 - side, other.value()) * mixed.value()
         summed = reduce("add", relation, side, inner)
     else:
-        summed = matvec(relation, side, weight, gate(member(relation, 1 - side), other.value()))
+        summed = matvec(relation, side, weights, gate(member(relation, 1 - side), other.value()))
     # A node with no pairs may have meaningless factors, so it is gated and not just multiplied.
-    return gate(member(relation, side), own.gated(scale * own.ungated() * summed))
+    return gate(member(relation, side), own.gated(own.ungated() * summed))
 
 
 @dataclass
@@ -74,11 +73,23 @@ class _Product:
     parts: list[tuple[Expr, str]] = field(default_factory=list)
 
     def add(self, factor: Expr, role: str) -> None:
-        self.parts.append((factor, role))
+        inverse = (factor, {"times": "over", "over": "times"}.get(role, ""))
+        if not factor.dynamic and inverse in self.parts:
+            self.parts.remove(inverse)
+        else:
+            self.parts.append((factor, role))
 
     def ungated(self) -> Expr:
-        times, over = (product(f for f, r in self.parts if r == role) for role in ("times", "over"))
-        return times / over
+        """The fixed factors are multiplied together first, so that it is done once for a run."""
+
+        def quotient(dynamic: bool) -> Expr:
+            times, over = (
+                product(f for f, its_role in self.parts if (its_role, f.dynamic) == (role, dynamic))
+                for role in ("times", "over")
+            )
+            return times / over
+
+        return quotient(dynamic=False) * quotient(dynamic=True)
 
     def gated(self, value: Expr) -> Expr:
         for factor, role in self.parts:
@@ -91,12 +102,13 @@ class _Product:
 
 
 def _factors(value: Expr, role: str) -> list[tuple[Expr, str]]:
-    if role != "times" or not value.dynamic or value.on == SCALAR:
+    if role != "times" or value.on == SCALAR:
         return [(value, role)]
     if value.op == "end":
         parts = _factors(value.args[0], role)
         return [(end(value.on, value.data, factor), role) for factor, role in parts]
-    roles = {"mul": ("times", "times"), "ratio": ("times", "over"), "gate": ("gate", "times")}
+    roles = {"mul": ("times", "times"), "gate": ("gate", "times")}
+    roles["ratio" if value.dynamic else "div"] = ("times", "over")
     # Squares stay whole: squares of squares would open into exponentially many factors.
     if value.op not in roles or value.args[0] == value.args[1]:
         return [(value, role)]

@@ -17,6 +17,9 @@ from trophic.analysis.setup import RTOL, Setup
 from trophic.engine.runs import Status
 from trophic.model.model import Model
 
+# A sweep holds a reason for every cell, so the stored form is a word or two.
+_REASONS = {s.name.lower().replace("_", " ") * (s != Status.OK): s.reason for s in Status}
+
 
 class Classification(Result):
     """The regime of one model. What does not apply to the regime is None."""
@@ -33,7 +36,7 @@ class Classification(Result):
     @property
     def reason(self) -> str:
         """Why the run stopped early, if it did."""
-        return str(self._arrays["reason"])
+        return _REASONS[str(self._arrays["reason"])]
 
     @property
     def survivors(self) -> list[str]:
@@ -124,7 +127,7 @@ def classify(
 def labelled(found: dict[str, NDArray[Any]], axes: tuple[str, ...], model: Model) -> Variables:
     """The fields of `Verdicts`, whose leading axes are `axes`, as the variables of a result."""
     found = dict(found)
-    reasons = np.array([status.reason for status in Status], dtype=object)[found.pop("status")]
+    reasons = np.array(list(_REASONS), dtype=object)[found.pop("status")]
     found |= {"regime": np.array(REGIMES, dtype=object)[found["regime"]], "reason": reasons}
     if not found["maxima"].size:
         del found["maxima"], found["minima"]

@@ -119,6 +119,7 @@ def simulate(
     Args:
         until: The end. By default the last of `times`, or 1,000 times the model's time scale.
         times: The increasing times to report, or how many even ones. They do not affect the steps.
+            By default they are even, with more near 0 if the run is very long for the model.
         rtol: The relative error allowed in each step, for rare and common species alike.
         max_step: The longest step, for a pulse in a parameter that is too brief to be noticed.
 
@@ -159,7 +160,11 @@ def _schedule(model: Model, until: float | None, times: Any) -> tuple[float, Flo
         enough = int(np.clip(2 * end / model.time_scale, 1000, max(1000, 60_000 // size))) + 1
         count = enough if times is None else whole("The number of times", times, 2)
         require_memory(8 * count * (size + 1), f"{count:,} times", "Ask for fewer.")
-        return end, np.linspace(0, end, count if end else 1)
+        even = np.linspace(0, end, count if end else 1)
+        if times is None and end > 30 * model.time_scale * count:
+            # Fast species have done most of what they will do before the first even time.
+            return end, np.union1d(even, np.geomspace(model.time_scale / 10, 20 * even[1], 400))
+        return end, even
     try:
         given = np.array(times, dtype=float)
     except (TypeError, ValueError):

@@ -7,7 +7,7 @@ import operator
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,7 +24,11 @@ from trophic.analysis.setup import RTOL, Setup, pinned
 from trophic.errors import InputError, number, quoted, unknown
 from trophic.model.model import Model
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MAX_AXES = 12
+_ORBIT_POINTS = 1_000_000  # The most maxima kept per species, in a sweep over one name.
 _TAKEN = {*Verdicts.__annotations__, "species", "turn", "direction", "reason", "survivors"}
 
 
@@ -70,6 +74,10 @@ class Sweep(Result):
             "regimes": {regime: counts[regime] for regime in REGIMES if counts[regime]},
         }
 
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each cell. `survivors` joins the names with semicolons."""
+        return super().to_frame().astype({"peaks": "Int64"})
+
     def _row_axes(self) -> tuple[str, ...]:
         return self._dims["regime"]
 
@@ -79,7 +87,7 @@ class Sweep(Result):
         _, first, which = np.unique(packed.view(f"V{packed.shape[1]}"), True, True)
         sets = [";".join(species[row]) for row in survives.reshape(-1, len(species))[first]]
         columns = dict.fromkeys(("regime", "peaks", "lyapunov", "survivors"))
-        columns |= super()._columns() | {"survivors": np.array(sets, dtype=object)[which]}
+        columns |= super()._columns() | {"survivors": np.array(sets, dtype=object)[which.ravel()]}
         return {
             h: source for h, source in columns.items() if not h.startswith(("survives[", "final["))
         }
@@ -126,7 +134,8 @@ def sweep(
     if carry is not None and carry not in axes:
         raise unknown("varied name", carry, axes, "carry")
     shape, size = [len(values) for values in axes.values()], len(model.species)
-    turns = WINDOW_TURNS if sum(length > 1 for length in shape) <= 1 else 0
+    turns = int(np.clip(_ORBIT_POINTS // math.prod(shape), 2, WINDOW_TURNS))
+    turns *= sum(length > 1 for length in shape) <= 1
     require_room(math.prod(shape) * (2 if carry else 1), size, turns)
     grid = _Grid(base, axes, protocol, turns, carry, number("reseed", reseed, 0))
     grid.check()

@@ -121,7 +121,7 @@ class Batch:
             plan: Plan = (
                 Unrolled(program, graphs[0], lanes)
                 if self._unrolled
-                else Looped(program, graphs, lanes)
+                else Looped(program, graphs, lanes, self._evaluated(tangent)[0][:-2])
             )
             evaluated = zip(self.parts, self._evaluated(tangent), strict=True)
             parts = [(part.graph, values[:-2], part.distinct) for part, values in evaluated]
@@ -161,7 +161,7 @@ class Batch:
         return small and all(part.graph is graph for part in self.parts)
 
     def _lanes(self, tangent: bool, jobs: int) -> int:
-        if jobs < 4 or (self.parts[0].graph.pairs > _LANE_PAIRS and jobs < self.size):
+        if jobs < 4 or (self.parts[0].graph.pairs > _LANE_PAIRS and len(self.parts) > 1):
             return 1
         # A small derivative is one chain of dependent operations; more lanes overlap several.
         return target().vector * (4 if self._unrolled and jobs >= 24 else 1)
@@ -203,7 +203,7 @@ def _costs(program: Program) -> tuple[float, dict[str, float]]:
     for node in program.parts:
         cost = _COSTS.get(node.op, 1) if node.args else 0
         if node.op in ("matvec", "reduce"):
-            per_pair[node.data[-2]] = per_pair.get(node.data[-2], 0) + 3
+            per_pair[node.data[-2]] = per_pair.get(node.data[-2], 0) + 2.5
         elif node.on == NODES:
             per_node += cost / 2
         elif node.on != SCALAR:

@@ -18,7 +18,7 @@ from trophic.engine.explicit import Tolerance
 from trophic.engine.runs import CEILING, MAXIMA, MINIMA, Record, Runs, Status
 from trophic.engine.threads import checkpoint, one_blas_thread
 
-_TRIAL = 500  # Steps between two comparisons with the explicit solver's pace.
+_TRIAL = 60  # Steps between two comparisons with the explicit solver's pace.
 _SAFETY = 0.1  # LSODA's error estimate is less cautious than DOP853's.
 _lock = threading.Lock()  # LSODA is not re-entrant in every release of SciPy.
 
@@ -59,9 +59,9 @@ class Implicit:
                     if report:
                         report(runs.time[row])
                     pace, mark = (runs.time[row] - mark) / _TRIAL, runs.time[row]
-                    if pace < 1e-15 * abs(mark) and self.steps > 10 * _TRIAL:
+                    if pace < 1e-15 * abs(mark) and self.steps > 5000:
                         runs.status[row] = Status.STALLED
-                    elif self.steps > _TRIAL and (pace < break_even or break_even == 0 < pace):
+                    elif self.steps > 2 * _TRIAL and (pace < break_even or break_even == 0 < pace):
                         break
         runs.steps[row] += self.steps
         runs.step[row] = max(runs.step[row], 1e-12 * abs(runs.time[row]))
@@ -142,8 +142,11 @@ class Implicit:
         def slope(t: float) -> Floats:
             return np.asarray(curve(t + nudge)[:count] - curve(t - nudge)[:count])
 
-        previous, self.slope = self.slope, slope(now)
-        for k in np.flatnonzero((previous != 0) & (previous * self.slope <= 0)):
+        previous, latest = self.slope, slope(now)
+        self.slope = np.where(
+            np.abs(latest) > 1e-14 * (np.abs(end[:count]) + self.logs), latest, previous
+        )
+        for k in np.flatnonzero(previous * self.slope < 0):
             when = _root(slope, k, before, now, 1e-6)
             value = self._natural(curve(when)[:count])[k]
             kind, pick = (MAXIMA, max) if previous[k] > 0 else (MINIMA, min)

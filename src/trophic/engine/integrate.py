@@ -21,7 +21,7 @@ from trophic.engine.threads import checkpoint
 _EVALUATIONS = 12
 _REVIEW_COST = 1e8  # Spent on a run between two looks at its stiffness.
 _SWITCH_COST = 5e9  # A stiff run that would cost less than this stays explicit.
-_IMPLICIT_STEP_COST = 5e5  # The interpreter's share of an implicit step.
+_IMPLICIT_STEP_COST = 8e5  # The interpreter's share of an implicit step.
 _HOPELESS_COST = 1e15  # About a day.
 _STIFF = 2.0  # Step length times spectral radius; DOP853 is stable up to about 6.
 
@@ -48,7 +48,10 @@ def integrate(
     end = np.array(np.broadcast_to(until, len(runs)), dtype=float)
     record = record or Record.blank(runs, times, turns)
     step_cost = _EVALUATIONS * batch.work(False)[batch.sources(runs.index, len(runs))]
-    allowance = np.maximum(300, _REVIEW_COST // step_cost)
+    # An implicit step takes a few derivatives, and a share of a Jacobian and its factorisation.
+    implicit_cost = _IMPLICIT_STEP_COST + step_cost * (0.3 + batch.size / 300) + batch.size**3 / 30
+    least = np.maximum(500, _REVIEW_COST // step_cost)
+    allowance = least.copy()
     doubts = np.zeros(len(runs))
     rows = np.flatnonzero((runs.status == Status.OK) & (runs.time <= end))
     while len(rows):
@@ -63,17 +66,18 @@ def integrate(
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             cost_left = (end[rows] - runs.time[rows]) / pace * step_cost[rows]
         slow = (exits == Exit.PAUSED) & (steps >= allowance[rows])
-        switch = slow & (cost_left > _SWITCH_COST + 30 * batch.size**3)
+        switch = slow & (cost_left > np.maximum(_SWITCH_COST, 300 * implicit_cost[rows]))
         switch[switch] = _is_stiff(batch, runs, rows[switch], pace[switch])
         for k in np.flatnonzero(switch | (exits == Exit.STALLED)):
             from trophic.engine.implicit import Implicit
 
+            # The implicit solver keeps the run while it covers more time for the same cost.
             row = rows[k]
-            cost = _IMPLICIT_STEP_COST + step_cost[row] + batch.size**3 / 5
-            # The implicit solver keeps the run while it covers more time for the cost.
-            break_even = pace[k] * cost / step_cost[row] if switch[k] else 0.0
-            Implicit(batch, runs, row, tolerance, record).advance(stop[row], break_even, report)
-            allowance[row] *= 2
+            break_even = switch[k] * pace[k] * implicit_cost[row] / step_cost[row]
+            solver, since = Implicit(batch, runs, row, tolerance, record), runs.time[row]
+            solver.advance(stop[row], break_even, report)
+            paid = runs.time[row] - since > break_even * solver.steps
+            allowance[row] = max(least[row], allowance[row] * (0.5 if paid else 2))
         doubts[rows] = (doubts[rows] + 1) * (slow & (cost_left > _HOPELESS_COST))
         runs.status[(doubts > 5) & (runs.time < end) & (runs.status == Status.OK)] = Status.TOO_LONG
         rows = rows[(runs.status[rows] == Status.OK) & (runs.time[rows] < end[rows])]

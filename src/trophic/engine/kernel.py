@@ -66,7 +66,8 @@ class Kernel:
         """For a one-lane kernel, a state to fill and a function of time that is cheap to call."""
         time, state, out = _aligned(1), _aligned(self.rows), _aligned(self.rows)
         scratch = _aligned(self.plan.scratch)
-        arrays = (time, state, out, self.coefficients[source], self.plan.integers, scratch)
+        fixed = self.coefficients[source], self.plan.shared, self.plan.integers
+        arrays = (time, state, out, *fixed, scratch)
         addresses = [ctypes.c_void_p(_address(array)) for array in arrays]
         function = _Function(self._model.address(name))
 
@@ -96,12 +97,13 @@ class Kernel:
         for name, length in zip(rows, lengths, strict=True):
             arrays[name] = memory[offset : offset + length]
             offset += length
-        integers = {
+        others = {
+            "shared": self.plan.shared,
             "source": np.full(lanes, -1, np.int64),
             "progress": np.zeros(2, np.int64),
             "integers": self.plan.integers,
         }
-        return Lanes(**arrays | integers)
+        return Lanes(**arrays | others)
 
 
 def _aligned(length: int) -> Floats:

@@ -171,12 +171,19 @@ class Record:
             turn_values=np.empty((count, size, 2, turns)),
         )
 
-    def turns(self, kind: int, rows: Indices | None = None) -> tuple[Floats, Floats]:
-        """Times and values of MAXIMA or MINIMA as [row, node, k]: the latest first, then NaN."""
-        rows = np.arange(len(self.turn_count)) if rows is None else rows
-        count, kept = self.turn_count[rows, :, kind, None], self.turn_times.shape[-1]
+    def turns(
+        self, kind: int, rows: Indices | None = None, nodes: Indices | None = None
+    ) -> tuple[Floats, Floats]:
+        """Times and values of MAXIMA or MINIMA along a last axis: the latest first, then NaN.
+
+        Args:
+            rows, nodes: Broadcast against each other. By default the result is [row, node, k].
+        """
+        series = np.arange(self.turn_count.size).reshape(self.turn_count.shape)[..., kind]
+        if rows is not None:
+            series = series[rows] if nodes is None else series[rows, nodes]
+        count, kept = self.turn_count.take(series)[..., None], self.turn_times.shape[-1]
         number = count - 1 - np.arange(min(kept, max(1, count.max(initial=0))))
-        series = np.arange(self.turn_count.size).reshape(self.turn_count.shape)[rows, :, kind]
         slots = series[..., None] * kept + (number & (kept - 1))
         times, values = (
             np.where(number >= 0, ring.take(slots), np.nan)

@@ -1,10 +1,12 @@
 """Saves results as netCDF or CSV, and loads them back."""
 
+import base64
 import importlib
 import json
 import os
 import re
 import threading
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,8 @@ from trophic.io.spreadsheet import unguarded, write_csv
 from trophic.model.model import Model
 
 _NETCDF_LOCK = threading.Lock()  # The netCDF library serves one thread at a time.
+_MOST_SPELLED = 1000
+_DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError, zlib.error)
 _NETCDF_NAME = re.compile(r"[A-Za-z][!-.0-~]{0,200}")
 
 
@@ -57,7 +61,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError) as error:
+    except _DAMAGE as error:
         raise InputError(f"{path} is damaged, or is not a result of trophic ({error}).") from None
     return result
 
@@ -105,8 +109,11 @@ def _beside_table(result: Result) -> dict[str, Any]:
         found = columns.get(name, [])
         if found and (found[0][1] is None or len(found) == array.shape[-1]):
             entry["columns"] = found
-        else:  # As text, because JSON has no NaN.
+        elif kind == "O" or array.size <= _MOST_SPELLED:  # As text, because JSON has no NaN.
             entry["values"] = [str(value) for value in array.ravel().tolist()]
+        else:
+            little_endian = array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
+            entry["zlib_base64"] = base64.b64encode(zlib.compress(little_endian, 1)).decode()
         variables[name] = entry
     return {**result._provenance(), "variables": variables}
 
@@ -117,7 +124,10 @@ def _load_csv(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     table.columns = [unguarded(heading) for heading in table.columns]
     variables = {}
     for name, entry in about["variables"].items():
-        if "values" in entry:
+        if "zlib_base64" in entry:
+            packed = zlib.decompress(base64.b64decode(entry["zlib_base64"]))
+            cells = np.frombuffer(packed, np.dtype(entry["dtype"]).newbyteorder("<"))
+        elif "values" in entry:
             cells = np.array(entry["values"], dtype=object)
         else:
             cells = np.array(
@@ -131,6 +141,8 @@ def _load_csv(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _typed(cells: NDArray[Any], dtype: str) -> NDArray[Any]:
+    if cells.dtype != object:
+        return cells.astype(dtype)
     if dtype == "bool":
         return np.asarray(cells == "True")
     return cells if dtype == "O" else np.where(cells == "", "nan", cells).astype(dtype)

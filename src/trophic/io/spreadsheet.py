@@ -6,11 +6,12 @@ import os
 import re
 from typing import TYPE_CHECKING
 
-from trophic._atomic import write
+from trophic._atomic import replacing
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_ROWS_AT_ONCE = 50_000
 # Leading apostrophes are part of the pattern so that guarding can always be undone.
 _LIVE = re.compile(r"'*\s*[=+\-@\t\r]")
 
@@ -27,8 +28,11 @@ def unguarded(cell: str) -> str:
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write the table's columns, without its index, atomically."""
-    safe = table.apply(
-        lambda column: column if column.dtype.kind in "biuf" else column.map(guarded)
-    )
-    safe.columns = [guarded(name) for name in table.columns]
-    write(path, safe.to_csv(index=False, lineterminator="\n"))
+    headings = [guarded(name) for name in table.columns]
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        for first in range(0, max(1, len(table)), _ROWS_AT_ONCE):
+            part = table.iloc[first : first + _ROWS_AT_ONCE].set_axis(range(len(headings)), axis=1)
+            for k in part.columns:
+                if part[k].dtype.kind not in "biuf":
+                    part[k] = part[k].map(guarded)
+            part.to_csv(file, header=not first and headings, index=False, lineterminator="\n")

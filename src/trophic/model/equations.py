@@ -116,7 +116,9 @@ class _Writer:
         for name, column in self.model.traits.items():
             for text, nodes in list(column.formulas.items())[: 6 * (name != "extinct_below")]:
                 yield self.shown(symbol(name)), "", _as_given(text), f"{len(nodes):,} species"
-        change = symbol("growth") + symbol("input") + symbol("recycling")
+        change = _sum(symbol(kind) for kind in ("growth", "input") if self.model.of_kind(kind))
+        if any(value != 0 for value in self.model.traits["recycling_share"].values):
+            change += symbol("recycling_share") * _call("total", symbol("waste"))
         gain = symbol("assimilation") * symbol("production") * symbol("feeding", "as consumer")
         change += _call("total", gain)
         change -= _call("total", symbol("feeding", "as resource"))

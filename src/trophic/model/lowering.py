@@ -114,6 +114,8 @@ class Lowering:
             return self._formula(moving[0], process, relation)
         ends = process.ends if process else (np.arange(len(self.model.nodes)),)
         sides = self._sides(column, process, ends)
+        if column.uniform and len(sides) > 1:  # Seen whole, it may factor into its two ends.
+            return self._formula(str(column.values[0]), process, relation)
 
         def supplied(label: str, source: Callable[[Values], Floats]) -> Expr:
             if len(sides) != 1:

@@ -44,7 +44,9 @@ class Values:
         for name, parameter in model.parameters.items():
             if bad := _outside(self.named(name), parameter.low, parameter.high):
                 given = None if Setting(name) in self._varied else parameter.value
-                raise self._error(f"The parameter {name}", given, (), bad)
+                error = self._error(f"The parameter {name}", given, (), bad)
+                about = f" ({parameter.description})" if parameter.description else ""
+                raise InputError(f"{error}{about}")
         for name, column in model.traits.items():
             has = np.array([value is not None for value in column.values])
             if bad := _outside(self.named(name)[:, has], *allowed(name, built_in=False)):

@@ -27,12 +27,14 @@ def draw_series(
     ax: Axes | None = None,
     species: Sequence[str] | str | None = None,
     log: bool | None = None,
+    log_time: bool | None = None,
 ) -> Axes:
     """Biomass against time, with a cross at each extinction.
 
     Args:
         species: Which to draw; by default all. Many are coloured by trophic level.
         log: A logarithmic axis; by default if the biomasses are of very different sizes.
+        log_time: A logarithmic time axis; by default if the times crowd toward 0.
     """
     chosen, time = positions(run.model, species), run._arrays["time"]
     ax, biomass = axes(ax, (8, 4.4)), run._arrays["biomass"][:, chosen]
@@ -75,6 +77,9 @@ def draw_series(
     else:
         ax.set_ylim(bottom=0)
     ax.margins(x=0)
+    crowded = len(time) > 100 and time[0] == 0 and time[-1] - time[-2] > 100 * time[1]
+    if crowded if log_time is None else log_time:
+        ax.set(xscale="log", xlim=(time[time > 0].min(), time[-1]))
     stopped = f" (stopped at t = {run.end_time:.4g}: {run.status})" * (run.status != "ok")
     ax.set(xlabel="Time", ylabel="Biomass", title=plain(run.model.name + stopped))
     return ax

@@ -1,7 +1,6 @@
 """Reads the regime off a stretch of each run. docs/methods.md gives the rules in words."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,8 @@ from trophic.analysis.longrun.repeats import Peaks
 from trophic.analysis.longrun.rest import jacobian, leading_and_reach, nearby_rest
 from trophic.analysis.longrun.verdicts import Regime, Verdicts
 from trophic.analysis.setup import Setup
+from trophic.engine.explicit import Tolerance
+from trophic.engine.integrate import integrate
 from trophic.engine.runs import MAXIMA, MINIMA, Record, Runs, Status
 
 RARE = 1e-6
@@ -21,7 +22,7 @@ FLAT = 1e-4
 """A biomass whose range is a smaller part of its maximum is at rest."""
 SETTLED = 1e-6
 """How closely a cycle must repeat for a run to stop early."""
-CHAOTIC_GROWTH = 3.0
+CHAOTIC_GROWTH = 2.0
 """The e-folds by which neighbouring runs must part within the window to count as chaos."""
 
 
@@ -47,7 +48,7 @@ class Judge:
 
     def __init__(self, setup: Setup, seen: Watched, verdicts: Verdicts, rtol: float) -> None:
         self.setup, self.seen, self.runs, self.verdicts = setup, seen, seen.runs, verdicts
-        self.noise = 30 * rtol
+        self.tolerance, self.noise = Tolerance(rtol), 30 * rtol
         self.open = np.ones(len(self.runs), bool)
         early, late = seen.early, seen.record.extremes
         self.high = np.maximum(early[..., MAXIMA], late[..., MAXIMA])
@@ -78,8 +79,7 @@ class Judge:
             doomed = self.runs.state * np.exp(decline * time_left) < self.rare / 100
         leaving = self.alive & doomed & (decline < 0) & (self.runs.state < 1e3 * self.rare)
         self._rest(self.alive & ~leaving, leaving, time_left)
-        # On a cycle, the halves of a stretch show a trend only if each holds a whole repeat.
-        self._cycle(self.fading & (self.high < self.rare / 100) & (self.trend < 0.99), sure=True)
+        self._settled_cycle()
 
     def at_last(self, growth: Floats, patient: bool) -> None:
         """Close all runs; if `patient`, leave open those that have not settled.
@@ -92,16 +92,12 @@ class Judge:
         if not self.setup.forced:
             self._rest(self.present, self.fading, None)
         self._flat(exponent)
-        self._cycle(self.fading, sure=False, exponent=exponent)
+        self._cycle(exponent)
         self._irregular(growth, exponent)
         if not patient:
             soaring = (self.high > RUNAWAY * np.maximum(self.unit, 1)) & (self.trend > 1.5)
             self._close(soaring.any(axis=1), Regime.UNBOUNDED, self.present)
             self._moving(self._close(self.open, Regime.TRANSIENT, self.present), exponent)
-
-    @cached_property
-    def _peaks(self) -> Peaks:
-        return Peaks(*self.seen.record.turns(MAXIMA))
 
     def _rest(self, residents: Flags, leaving: Flags, time_left: float | None) -> None:
         """Stable equilibria, by Newton's method and eigenvalues."""
@@ -143,43 +139,78 @@ class Judge:
         sure = leading * self.seen.span < (CHAOTIC_GROWTH if self.setup.forced else 1e-2)
         self._at_rest(rows[sure], self.present, (runs.state * present)[sure], leading[sure])
 
-    def _cycle(self, leaving: Flags, sure: bool, exponent: Floats | None = None) -> None:
-        present = self.alive & ~leaving
+    def _settled_cycle(self) -> None:
+        """Cycles that repeat so closely that the rest of the run could add nothing."""
+        present = self.alive & (self.high >= self.rare / 100)
+        rows, lead, peaks = self._leaders(present)
+        high, swing = self.high[rows, lead], (self.high - self.low)[rows, lead]
+        lengths = repeats.repeat_length(peaks, self._peak_tolerance(rows, lead))
+        tight = repeats.repeat_length(peaks, np.minimum(SETTLED * high, 10 * SETTLED * swing))
+        common = ~(present & (self.high < self.rare))[rows].any(axis=1)
+        kept = (lengths > 0) & (tight == lengths) & common
+        rows, lengths, period = rows[kept], lengths[kept], repeats.period_of(peaks, lengths)[kept]
+        change = self._change_per_repeat(rows, period, present)
+        # A rare species must lose ground with each repeat, or it is invading.
+        sure = np.where(present[rows], np.abs(change) < 10 * SETTLED, ~(change > -FLAT)).all(axis=1)
+        self._on_cycle(rows[sure], present, lengths[sure], period[sure], np.zeros(len(self.runs)))
+
+    def _cycle(self, exponent: Floats) -> None:
+        rows, lead, peaks = self._leaders(self.present)
+        tolerance = self._peak_tolerance(rows, lead)
+        lengths = repeats.repeat_length(peaks, tolerance)
+        if len(retry := np.flatnonzero(lengths == 0)):
+            which = (rows[retry], lead[retry])
+            troughs = Peaks(*self.seen.record.turns(MINIMA, *which))
+            plain = peaks[retry].prominent(troughs, 0.01 * (self.high - self.low)[which])
+            peaks.times[retry, : plain.times.shape[1]] = plain.times
+            peaks.heights[retry, : plain.times.shape[1]] = plain.heights
+            lengths[retry] = repeats.repeat_length(plain, tolerance[retry])
+        # Each half of the window holds a whole repeat, so the halves must reach the same height.
+        level = ~(self.present & (np.abs(self.trend - 1) > 20 * max(FLAT, self.noise))).any(axis=1)
+        kept = (lengths > 0) & level[rows]
+        rows, lengths, period = rows[kept], lengths[kept], repeats.period_of(peaks, lengths)[kept]
+        change = self._change_per_repeat(rows, period, self.present) * self.runs.state[rows]
+        allowed = 0.01 * (self.high - self.low) + FLAT * self.high
+        back = ~(self.present[rows] & (np.abs(change) > allowed[rows])).any(axis=1)
+        # A free cycle is neutral along itself. A forced one is not.
+        exponent = exponent if self.setup.forced else np.zeros(len(self.runs))
+        self._on_cycle(rows[back], self.present, lengths[back], period[back], exponent)
+
+    def _leaders(self, present: Flags) -> tuple[Indices, Indices, Peaks]:
+        """The open runs that oscillate, the highest species that does, and its peaks."""
         varying = present & (self.range > FLAT)
         rows = np.flatnonzero(self.open & varying.any(axis=1) & ~self.just_lost)
+        lead = np.argmax(
+            np.where(varying[rows], self.setup.ranks[self.runs.index[rows]], -1), axis=1
+        )
+        return rows, lead, Peaks(*self.seen.record.turns(MAXIMA, rows, lead))
+
+    def _peak_tolerance(self, rows: Indices, lead: Indices) -> Floats:
+        high, swing = self.high[rows, lead], (self.high - self.low)[rows, lead]
+        return np.asarray(np.maximum(np.minimum(FLAT * high, 0.01 * swing), self.noise * high))
+
+    def _change_per_repeat(self, rows: Indices, period: Floats, present: Flags) -> Floats:
+        """The change of each log biomass over one more period, less any slip along the orbit."""
+        runs, batch = self.runs.take(rows), self.setup.batch
         if not len(rows):
-            return
-        lead = self._highest(rows, varying)
-        high, swing = self.high[rows], (self.high - self.low)[rows]
-        at_lead = (np.arange(len(rows)), lead)
-        loose = np.maximum(np.minimum(FLAT * high, 0.01 * swing), self.noise * high)
-        peaks = self._peaks[rows, lead]
-        lengths = repeats.repeat_length(peaks, loose[at_lead])
-        if not sure and len(retry := np.flatnonzero(lengths == 0)):
-            troughs = Peaks(*self.seen.record.turns(MINIMA, rows[retry]))
-            plain = peaks[retry].prominent(
-                troughs[np.arange(len(retry)), lead[retry]], 0.01 * swing[at_lead][retry]
-            )
-            peaks.times[retry], peaks.heights[retry] = plain.times, plain.heights
-            lengths[retry] = repeats.repeat_length(plain, loose[at_lead][retry])
-        period, count = repeats.period_of(peaks, lengths)
-        found = np.flatnonzero(lengths > 0)
-        gaps = repeats.mismatch(self._peaks[rows[found]], period[found])
-        if sure:
-            tight = np.minimum(SETTLED * high, 10 * SETTLED * swing)
-            agree = (gaps <= tight[found]) | (self.range[rows[found]] < SETTLED)
-            exact = repeats.repeat_length(peaks[found], tight[at_lead][found]) == lengths[found]
-            ample = (count[found] >= 3) | ~leaving[rows[found]].any(axis=1)
-            found = found[(agree | ~present[rows[found]]).all(axis=1) & exact & ample]
-        else:
-            found = found[((gaps <= 10 * loose[found]) | ~varying[rows[found]]).all(axis=1)]
-        chosen = self._close(self._flags(rows[found]), Regime.CYCLE, present)
-        numbers = self.runs.index[chosen]
-        self.verdicts.peaks[numbers], self.verdicts.period[numbers] = lengths[found], period[found]
-        # A free cycle is neutral along itself. A forced one is not.
-        if exponent is None or not self.setup.forced:
-            exponent = np.zeros(len(self.runs))
-        self._moving(chosen, exponent, present)
+            return runs.state
+        runs.tangent = None
+        integrate(batch, runs, runs.time + period, self.tolerance)
+        with np.errstate(all="ignore"):
+            change = np.log(runs.state / self.runs.state[rows])
+            speed = batch.rates(runs.state, runs.time, runs=runs.index, memory=runs.memory)
+            speed /= runs.state
+            along, by = (np.where(present[rows], values, 0) for values in (speed, change))
+            slip = np.nan_to_num((along * by).sum(axis=1) / (along * along).sum(axis=1))
+            return np.asarray(change - speed * np.clip(slip, -period / 1e3, period / 1e3)[:, None])
+
+    def _on_cycle(
+        self, rows: Indices, present: Flags, lengths: Indices, period: Floats, exponent: Floats
+    ) -> None:
+        self._close(self._flags(rows), Regime.CYCLE, present)
+        numbers = self.runs.index[rows]
+        self.verdicts.peaks[numbers], self.verdicts.period[numbers] = lengths, period
+        self._moving(rows, exponent, present)
 
     def _irregular(self, growth: Floats, exponent: Floats) -> None:
         varying = self.present & (self.range > FLAT)
@@ -189,22 +220,18 @@ class Judge:
         unsettled = (varying & (apart | moved | (self.high < self.rare) & (self.trend > 2))).any(
             axis=1
         )
-        rows = np.flatnonzero(self.open & varying.any(axis=1) & ~unsettled & ~self.just_lost)
-        peaks = self._peaks[rows, self._highest(rows, varying)]
+        rows, _, peaks = self._leaders(self.present & ~unsettled[:, None])
         steady = (peaks.count >= 8) & ~repeats.drifts(peaks)
         chaotic = self._flags(rows[steady & (growth[rows] > CHAOTIC_GROWTH)])
         self._moving(self._close(chaotic, Regime.CHAOS, self.present), exponent)
-        neutral = np.abs(growth[rows]) < CHAOTIC_GROWTH / 2
+        # A forced torus attracts in every direction; a free one is neutral along itself.
+        neutral = (growth if self.setup.forced else np.abs(growth))[rows] < CHAOTIC_GROWTH
         repeating = repeats.repeat_length(peaks, FLAT * peaks.heights[:, 0]) > 0
         # A lead species that repeats while another does not is one of two free oscillators.
         others = np.abs(late - early).max(axis=-1) <= 0.01 * (self.high - self.low)
         repeating &= (peaks.count >= 48) & (others | ~varying)[rows].all(axis=1)
         torus = self._flags(rows[neutral & (repeating | steady & repeats.fills_a_band(peaks))])
         self._moving(self._close(torus, Regime.QUASIPERIODIC, self.present), exponent)
-
-    def _highest(self, rows: Indices, among: Flags) -> Indices:
-        """For each row, the species with the highest trophic level; of equals, the last."""
-        return np.argmax(np.where(among[rows], self.setup.ranks[self.runs.index[rows]], -1), axis=1)
 
     def _collapse(self, which: Flags) -> None:
         rows = self._close(which, Regime.COLLAPSED, np.zeros_like(self.alive))
@@ -228,9 +255,8 @@ class Judge:
         self._values(rows, self.low[rows] * present, self.high[rows] * present)
         for kind, kept in ((MAXIMA, verdicts.maxima), (MINIMA, verdicts.minima)):
             if kept.shape[-1] and len(rows):
-                times, values = (
-                    v[..., : kept.shape[-1]] for v in self.seen.record.turns(kind, rows)
-                )
+                every = self.seen.record.turns(kind, rows[:, None], np.arange(kept.shape[1]))
+                times, values = (v[..., : kept.shape[-1]] for v in every)
                 repeated = times <= times[..., :1] - 0.999 * verdicts.period[numbers, None, None]
                 values = np.where(repeated, np.nan, values)
                 turning = (present & (self.range[rows] > FLAT) & ~np.isnan(values[..., 0]))[

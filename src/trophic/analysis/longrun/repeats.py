@@ -7,7 +7,7 @@ import numpy as np
 
 from trophic.algebra.system import Flags, Floats, Indices
 
-MAX_PEAKS = 32
+MAX_PEAKS = 63
 """The most peaks in one repeat of a cycle."""
 
 
@@ -50,7 +50,11 @@ class Peaks:
 
 
 def repeat_length(peaks: Peaks, tolerance: Floats) -> Indices:
-    """The least n for which every n-th peak agrees, over at least two repeats; 0 if none does."""
+    """The least n for which every n-th peak agrees, over at least two repeats; 0 if none does.
+
+    The peaks within a repeat must differ by far more than they still change. Otherwise a simple
+    cycle whose alternation is slowly dying away would pass for a doubled one.
+    """
     heights, count = peaks.heights, peaks.count
     lengths = np.zeros(len(heights), np.intp)
     with np.errstate(invalid="ignore"):
@@ -59,31 +63,19 @@ def repeat_length(peaks: Peaks, tolerance: Floats) -> Indices:
         rows = np.flatnonzero(close[:, n - 1] & (lengths == 0) & (count > 2 * n))
         phases = _by_phase(heights[rows], n)
         spread = np.fmax.reduce(phases, axis=1) - np.fmin.reduce(phases, axis=1)
-        lengths[rows[spread.max(axis=1) <= tolerance[rows]]] = n
-    return lengths
+        spread, latest = spread.max(axis=1), phases[:, 0]
+        distinct = np.ones(len(rows), bool)
+        for divisor in (d for d in range(1, n) if n % d == 0):
+            distinct &= np.abs(latest - np.roll(latest, divisor, axis=1)).max(axis=1) > 10 * spread
+        lengths[rows] = np.where(distinct, n, -1) * (spread <= tolerance[rows])
+    return np.maximum(lengths, 0)
 
 
-def period_of(peaks: Peaks, lengths: Indices) -> tuple[Floats, Indices]:
-    """The time that one repeat takes, and the number of whole repeats that it is measured over."""
+def period_of(peaks: Peaks, lengths: Indices) -> Floats:
+    """The time that one repeat takes, averaged over all whole repeats."""
     repeats = (peaks.count - 1) // np.maximum(lengths, 1) * (lengths > 0)
     oldest = np.take_along_axis(peaks.times, (repeats * lengths)[:, None], axis=1)[:, 0]
-    return (peaks.times[:, 0] - oldest) / np.where(repeats > 0, repeats, np.nan), repeats
-
-
-def mismatch(peaks: Peaks, period: Floats) -> Floats:
-    """For [run, species]: how far its last repeat's top peak is from the earliest echo of it.
-
-    Infinite if it has no peak a whole number of periods earlier.
-    """
-    period = period[:, None, None]
-    recent = peaks.times > peaks.times[..., :1] - 0.999 * period
-    top = np.argmax(np.where(recent, peaks.heights, -np.inf), axis=-1)[..., None]
-    time, height = (np.take_along_axis(v, top, axis=-1) for v in (peaks.times, peaks.heights))
-    repeats = (time - peaks.times) / period
-    wanted = np.maximum(np.floor(np.fmax.reduce(repeats, axis=-1, keepdims=True) + 2e-3), 1)
-    echo = (np.abs(repeats - wanted) < 2e-3) | (np.abs(repeats - np.maximum(wanted - 1, 1)) < 2e-3)
-    gaps = np.where(echo, np.abs(peaks.heights - height), -np.inf).max(axis=-1)
-    return np.where(gaps >= 0, gaps, np.inf)
+    return np.asarray((peaks.times[:, 0] - oldest) / np.where(repeats > 0, repeats, np.nan))
 
 
 def drifts(peaks: Peaks) -> Flags:
@@ -92,7 +84,7 @@ def drifts(peaks: Peaks) -> Flags:
     for n in (1, 2, 3, 4, 6, 8):
         changes = np.diff(_by_phase(peaks.heights, n), axis=1)
         one_way: Flags = ~((changes > 0).any(axis=1) & (changes < 0).any(axis=1))
-        found |= one_way.all(axis=1) & (peaks.count >= 5 * n)
+        found |= one_way.all(axis=1) & (peaks.count >= 3 * n)
     return found
 
 
@@ -106,7 +98,9 @@ def fills_a_band(peaks: Peaks) -> Flags:
     recent = np.arange(heights.shape[1]) < count[:, None] / 2
     late, early = (spread(np.where(half, heights, np.nan)) for half in (recent, ~recent))
     gap = np.fmax.reduce(np.diff(np.sort(heights, axis=1), axis=1), axis=1, initial=0)
-    return (count >= 48) & (np.abs(late - early) <= 0.1 * early) & (gap <= 0.2 * spread(heights))
+    return (
+        (count >= 48) & (np.abs(late - early) <= 0.1 * early) & (gap * count <= 8 * spread(heights))
+    )
 
 
 def _by_phase(heights: Floats, n: int) -> Floats:

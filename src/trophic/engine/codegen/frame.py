@@ -73,6 +73,7 @@ class Lanes(Generic[A]):
     job: A
     source: A  # Which coefficients the lane holds.
     progress: A  # The place in the queue, and a bit for each busy lane.
+    shared: A
     integers: A
 
 
@@ -134,4 +135,5 @@ class Frame:
     def call(self, function: Value, time: Array, state: Array, out: Array) -> None:
         """Call one of the model's functions for all lanes."""
         lane = self.lane
-        self.code.call(function, time, state, out, lane.coefficients, lane.integers, lane.scratch)
+        fixed = lane.coefficients, lane.shared, lane.integers
+        self.code.call(function, time, state, out, *fixed, lane.scratch)

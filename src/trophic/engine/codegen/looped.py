@@ -14,7 +14,7 @@ from trophic.algebra.system import Floats, Graph
 from trophic.engine.codegen.code import Array, Code, Value, Variable
 from trophic.engine.codegen.operations import OPERATIONS
 from trophic.engine.codegen.plan import Plan
-from trophic.engine.codegen.slices import HEIGHT, Slices
+from trophic.engine.codegen.slices import Slices
 from trophic.engine.program import Program
 
 Side = tuple[str, int]
@@ -28,27 +28,44 @@ class Looped(Plan):
     """The graphs, merged, are data.
 
     Coefficients are stored as the scalars, then a block for each value per node, then for each
-    side of a relation its values per pair, interleaved by slot.
+    side of a relation its values per pair, interleaved by slot. If the runs do not differ in
+    their values per pair, these are stored once and not for each lane.
+
+    Args:
+        values: Those of `program.fixed` on the first graph.
     """
 
-    def __init__(self, program: Program, graphs: Sequence[Graph], lanes: int) -> None:
-        super().__init__(program, lanes, graphs[0].nodes)
-        self.key = ("looped", program.key, lanes)
-        self.scalars, self.per_node, self.per_pair, self.buffers = _inventory(program)
+    def __init__(
+        self, program: Program, graphs: Sequence[Graph], lanes: int, values: Sequence[Floats]
+    ) -> None:
+        super().__init__(
+            program, lanes, graphs[0].nodes + 1
+        )  # Padding reads a 0 from the last row.
+        self.height = 8 if lanes == 1 else 4
+        self.merged = len(graphs) > 1
+        self.scalars, self.per_node, self.per_pair, self.buffers = _inventory(program, self.merged)
+        value = dict(zip(program.fixed, values, strict=True))
+        self.is_shared = not self.merged and all(
+            len(value[leaf]) == 1 for leaves in self.per_pair.values() for leaf in leaves
+        )
+        self.key = ("looped", program.key, lanes, self.is_shared, self.merged)
         self.scratch = len(self.buffers) * self.stride
-        self._slices = {side: Slices(graphs, *side) for side in self.per_pair}
+        self._slices = {side: Slices(graphs, *side, self.height) for side in self.per_pair}
         header, tables = [graphs[0].nodes, self.stride], []
         integers = 2 + len(_HEADER) * len(self._slices)
         self._count = self.padded(len(self.scalars)) + len(self.per_node) * self.stride
+        offset = 0 if self.is_shared else self._count
         for side, slices in self._slices.items():
             header.append(len(slices.rows))
             for table in (slices.rows.ravel(), slices.ends, slices.partners * lanes):
                 header.append(integers)
                 tables.append(table)
                 integers += len(table)
-            header.append(self._count)
-            self._count += len(slices.partners) * len(self.per_pair[side])
+            header.append(offset)
+            offset += len(slices.partners) * len(self.per_pair[side])
         self.integers = np.concatenate([header, *tables]).astype(np.int32)
+        if self.is_shared:
+            self.shared = self._pair_values(graphs[0], value, 1)[0]
 
     def pack(self, graph: Graph, values: Sequence[Floats], runs: int) -> Floats:
         value = dict(zip(self.program.fixed, values, strict=True))
@@ -59,11 +76,16 @@ class Looped(Plan):
         for leaf in self.per_node:
             packed[:, offset : offset + graph.nodes] = value[leaf]
             offset += self.stride
-        for side, slices in self._slices.items():
-            block = slices.arrange(graph, [value[leaf] for leaf in self.per_pair[side]], runs)
-            packed[:, offset : offset + block.shape[1]] = block
-            offset += block.shape[1]
-        return packed
+        return (
+            packed if self.is_shared else np.hstack([packed, self._pair_values(graph, value, runs)])
+        )
+
+    def _pair_values(self, graph: Graph, value: dict[Expr, Floats], runs: int) -> Floats:
+        blocks = [
+            slices.arrange(graph, [value[leaf] for leaf in self.per_pair[side]], runs)
+            for side, slices in self._slices.items()
+        ]
+        return np.hstack([*blocks, np.zeros((runs, 1))])
 
     def write(self, code: Code, arrays: dict[str, Array], roots: Sequence[Expr]) -> None:
         _Writer(self, code, arrays, roots).write()
@@ -71,14 +93,14 @@ class Looped(Plan):
 
 @functools.lru_cache(maxsize=256)
 def _inventory(
-    program: Program,
+    program: Program, merged: bool
 ) -> tuple[list[Expr], list[Expr], dict[Side, list[Expr]], list[Expr]]:
     """The fixed scalars, values per node and values per pair, and what is kept between passes."""
     per_pair: dict[Side, dict[Expr, None]] = {}
     for node in program.parts:
         if node.op in _PAIR_SUMS:
             leaves = per_pair.setdefault(node.data[-2:], {})
-            leaves.update(dict.fromkeys(_pair_leaves(node)))
+            leaves.update(dict.fromkeys(_pair_leaves(node) * _is_weighted(node, merged)))
     phase = _phases(program.parts)
     kept = [root for roots in program.functions.values() for root in roots]
     for node in program.parts:
@@ -90,6 +112,11 @@ def _inventory(
         {side: list(leaves) for side, leaves in per_pair.items()},
         [node for node in dict.fromkeys(kept) if node.on == NODES and node.args],
     )
+
+
+def _is_weighted(node: Expr, merged: bool) -> bool:
+    """On a single graph every pair is present, and a plain sum needs no weights."""
+    return merged or node.op != "matvec" or node.args[0].op != "present"
 
 
 def _pair_leaves(node: Expr) -> list[Expr]:
@@ -187,16 +214,18 @@ class _Writer:
         leaves = self.plan.per_pair[side]
         begin = Variable(code.integer(0))
         for index in code.range(0, slices):
-            own = [integers[rows + index * HEIGHT + k] * lanes for k in range(HEIGHT)]
+            own = [
+                integers[rows + index * self.plan.height + k] * lanes
+                for k in range(self.plan.height)
+            ]
             starts = [IDENTITY["add" if node.op == "matvec" else node.data[0]] for node in sums]
             totals = [[Variable(code.real(start, lanes)) for start in starts] for _ in own]
             stop = integers[ends + index]
-            for base in code.range(begin.value, stop, HEIGHT):
-                for k in range(HEIGHT):
+            for base in code.range(begin.value, stop, self.plan.height):
+                for k in range(self.plan.height):
                     slot = base + k
                     places = {side[1]: own[k], 1 - side[1]: integers[partners + slot]}
-                    fixed = self.arrays["coefficients"] + (first + slot * len(leaves)) * lanes
-                    read = self.pair_reader(places, fixed, leaves)
+                    read = self.pair_reader(places, first + slot * len(leaves), leaves)
                     for node, total in zip(sums, totals[k], strict=True):
                         total.value = self.add_term(node, total.value, read, places[1 - side[1]])
             begin.value = stop
@@ -205,7 +234,7 @@ class _Writer:
                     self.array(node)[place] = total.value
 
     def pair_reader(
-        self, places: dict[int, Value], fixed: Array, leaves: list[Expr]
+        self, places: dict[int, Value], first: Value, leaves: list[Expr]
     ) -> Callable[[Expr], Value]:
         lanes = self.plan.lanes
 
@@ -216,7 +245,10 @@ class _Writer:
             if node.op == "end":
                 return self.array(node.args[0]).load(places[node.data], lanes)
             if not node.args:
-                return fixed.load(leaves.index(node) * lanes, lanes)
+                place = first + leaves.index(node)
+                if self.plan.is_shared:
+                    return self.arrays["shared"][place].spread(lanes)
+                return self.arrays["coefficients"].load(place * lanes, lanes)
             return OPERATIONS[node.op](*map(read, node.args))
 
         return read
@@ -226,5 +258,10 @@ class _Writer:
     ) -> Value:
         weight, value = node.args
         if node.op == "matvec":
-            return read(weight).fma(self.array(value).load(partner, self.plan.lanes), total)
+            term = self.array(value).load(partner, self.plan.lanes)
+            return (
+                read(weight).fma(term, total)
+                if _is_weighted(node, self.plan.merged)
+                else total + term
+            )
         return read(weight).differs(0).choose(OPERATIONS[node.data[0]](total, read(value)), total)

@@ -12,8 +12,9 @@ from trophic.engine.codegen.code import SHORT, Array, Code
 from trophic.engine.codegen.target import target
 from trophic.engine.program import Program
 
-ARGUMENTS = ("time", "state", "out", "coefficients", "integers", "scratch")
-"""The arrays that each function of a model takes. All but `integers` are laid out [row, lane]."""
+ARGUMENTS = ("time", "state", "out", "coefficients", "shared", "integers", "scratch")
+"""What each function of a model takes. All are laid out [row, lane], but for `shared`
+and `integers`, which serve every lane."""
 
 
 def vector_width(lanes: int) -> int:
@@ -27,6 +28,7 @@ class Plan(ABC):
     Attributes:
         stride: The rows of one block of the state.
         integers: The graph, as far as the code reads it at run time.
+        shared: Coefficients that are the same in every run.
         scratch: The rows of working memory that the code needs, initially 0.
         key: Equal for plans that write the same code.
     """
@@ -37,6 +39,7 @@ class Plan(ABC):
         self.program, self.lanes, self.width = program, lanes, vector_width(lanes)
         self.stride = self.padded(rows)
         self.integers = np.zeros(1, np.int32)
+        self.shared = np.zeros(1)
         self.scratch = 0
 
     def padded(self, rows: int) -> int:

@@ -21,6 +21,7 @@ END = 12
 MAX_GROWTH = 6.0
 _SAFETY, _MAX_SHRINK = 0.8, 0.2
 _TANGENT_RANGE = 1e50
+_MOTION_DISCOUNT = 0.05
 # A step may miss the top of a running maximum by this many times the relative tolerance.
 _MEMORY_SLACK = 1000
 
@@ -129,8 +130,16 @@ class Stepper:
         for place in self._rows(0, sizes.stride):
             before, after = lane.y.load(place, width), lane.ahead.load(place, width)
             size, floor = abs(after).at_least(abs(before)), lane.floor.load(place, width)
-            weigh(place, 1 / size.fma(rtol, lane.slack.load(place, width)))
-            first, last = (self.frame.slope(k).load(place, width) for k in (0, END))
+            weigh(place, weight := 1 / size.fma(rtol, lane.slack.load(place, width)))
+            first, staged, last = (
+                self.frame.slope(k).load(place, width) for k in (0, END - 1, END)
+            )
+            # At the edge of stability, a fast row can ring between the ends of a step, unseen by
+            # the usual estimate. Two slopes at the step's end then differ by about that much.
+            # Where the row also moves, the difference is discounted as ordinary truncation.
+            gap, motion = abs(last - staged), abs(first) + abs(last)
+            ringing = gap / motion.fma(_MOTION_DISCOUNT, gap) * gap * weight
+            missed.value = (ringing * length.spread(width)).at_least(missed.value)
             # Maxima pass over NaN. A sum does not.
             poison.value = (after + last).fma(0, poison.value)
             highest.value = size.at_least(highest.value)

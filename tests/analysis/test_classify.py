@@ -1,0 +1,170 @@
+import json
+
+import examples
+import numpy as np
+import pytest
+
+import trophic
+from trophic import Model
+
+CHAIN = trophic.load("subsidy")
+
+
+def with_invader(model, growth, start=1e-20):
+    """Adds a species that touches nothing, and has its own logistic growth or decline."""
+    tables = model.to_dict()
+    tables["species"]["X"] = {"start": start} | (
+        {"growth": growth} if growth > 0 else {"death": -growth}
+    )
+    return Model(**tables)
+
+
+def test_equilibrium_and_its_eigenvalue_in_closed_form():
+    found = trophic.classify(examples.rosenzweig(K=1))
+    assert (found.regime, found.peaks, found.period) == ("equilibrium", 0, None)
+    assert found.min == found.max == pytest.approx({"R": 1 / 3, "C": 5 / 9}, rel=1e-12)
+    assert found.lyapunov == pytest.approx((-1 / 3 + 4 / 15) / 2, rel=1e-10)  # Half the trace.
+
+
+@pytest.mark.parametrize("early_stop", [True, False])
+@pytest.mark.parametrize("offset", [-1e-2, -1e-3, 1e-3, 1e-2])
+def test_either_side_of_a_hopf_point(offset, early_stop):
+    found = trophic.classify(examples.rosenzweig(K=7 / 6 + offset), early_stop=early_stop)
+    assert found.regime == ("cycle" if offset > 0 else "equilibrium")
+    if offset > 0:  # The frequency there is the root of the determinant.
+        assert found.period == pytest.approx(2 * np.pi / np.sqrt(0.4 * 0.6 * 5 / 7), rel=5e-3)
+
+
+@pytest.mark.parametrize(("K", "regime"), [(1, "equilibrium"), (1.5, "cycle")])
+def test_a_slow_invader_is_waited_for(K, regime):
+    model = with_invader(examples.rosenzweig(K), 2e-3)  # It arrives at about t = 23,000.
+    assert trophic.classify(model, transient=8000, window=2000).regime == "transient"
+    found = trophic.classify(model)
+    assert (found.regime, found.survivors) == (regime, ["R", "C", "X"])
+
+
+@pytest.mark.parametrize("K", [1, 1.5])
+def test_a_slow_decline_is_no_attractor_until_it_is_rare(K):
+    model = with_invader(examples.rosenzweig(K), -1e-3, start=1)
+    assert trophic.classify(model, transient=4000, window=2000).regime == "transient"
+    assert trophic.classify(model).survivors == ["R", "C"]
+
+
+def test_a_long_chaotic_transient_is_not_cut_short():
+    """With more enrichment the chain is chaotic for a long time, and then loses its predator."""
+    spans = {"transient": 60_000, "window": 3000, "progress": False}
+    values = {"K": np.linspace(1.02, 1.032, 96)}
+    early, full = (trophic.sweep(CHAIN, values, early_stop=e, **spans).data for e in (True, False))
+    soon = trophic.sweep(CHAIN, values, transient=1000, window=1000).data
+    assert ((soon.regime == "chaos") & (full.regime == "cycle")).sum() >= 3
+    assert (early.regime == full.regime).all()
+    assert (early.survives == full.survives).all()
+
+
+def test_lingering_at_a_saddle_is_not_rest():
+    allee = Model(
+        species={
+            "R": {
+                "start": 1 + 1e-12,
+                "growth": {"law": "biomass * (biomass - 1) * (2 - biomass) / 100"},
+            }
+        }
+    )
+    assert trophic.classify(allee, transient=100, window=100).regime == "transient"
+    assert trophic.classify(allee).max["R"] == pytest.approx(2)
+
+
+def test_a_rare_neutral_species_survives():
+    found = trophic.classify(with_invader(examples.rosenzweig(), 0))
+    assert (found.regime, found.survivors) == ("equilibrium", ["R", "C", "X"])
+
+
+def test_neutral_cycles():
+    model = Model(
+        species={
+            "R": {"start": 1.01, "growth": {"law": "self_limited", "rate": 1}},
+            "C": {"start": 4, "death": 4},
+        },
+        links=[{"resource": "R", "consumer": "C", "law": "type1", "rate": 0.25}],
+    ).set(R=16.1)
+    found = trophic.classify(model, transient=100, window=100)
+    assert (found.regime, found.period) == ("cycle", pytest.approx(np.pi, rel=1e-4))
+
+
+def test_forcing_with_one_frequency_or_two():
+    one = trophic.classify(
+        examples.logistic(growth={"capacity": "2 + sin(t)"}), transient=200, window=600
+    )
+    assert (one.regime, one.peaks, one.period) == ("cycle", 1, pytest.approx(2 * np.pi))
+    assert one.lyapunov == pytest.approx(-1, rel=0.01)  # The mean of R / K over a period is 1.
+    two = examples.logistic(growth={"capacity": "3 + sin(t) + 0.3 * sin(0.618034 * t)"})
+    assert trophic.classify(two, transient=200, window=2000).regime == "quasiperiodic"
+
+
+def test_a_later_change_is_not_missed():
+    model = examples.rosenzweig().set(K="1 if t < 20000 else 2")
+    assert trophic.classify(model).regime == "cycle"
+
+
+def test_two_free_oscillators_are_quasiperiodic():
+    tables = examples.rosenzweig(1.5).to_dict()
+    tables["species"] |= {"S": {"growth": {"rate": 1.7, "capacity": 1.5}}, "D": {"death": 0.4}}
+    tables["links"].append(tables["links"][0] | {"resource": "S", "consumer": "D"})
+    assert trophic.classify(Model(**tables), transient=2000, window=4000).regime == "quasiperiodic"
+
+
+def test_collapse_runaway_and_failure():
+    assert trophic.classify(Model(species={"R": {"death": 0.1}})).regime == "collapsed"
+    assert (
+        trophic.classify(
+            Model(
+                species={"R": {"death": 1e-3}, "D": {"kind": "detritus", "input": 1, "outflow": 1}}
+            )
+        ).regime
+        == "collapsed"
+    )
+    runaway = trophic.classify(CHAIN.set(w2=0.5, AP=0.3))
+    assert (runaway.regime, runaway.survivors, runaway.lyapunov) == ("unbounded", ["R", "P"], None)
+    failed = trophic.classify(Model(species={"R": {"growth": {"law": "log(biomass - 1)"}}}))
+    assert (failed.regime, "not finite" in failed.reason) == ("failed", True)
+
+
+@pytest.mark.parametrize(("time", "mass"), [(1e-7, 1), (1e3, 1e-12), (1, 1e9)])
+def test_units_do_not_matter(time, mass):
+    scaled = {
+        "K": mass,
+        "R0": 0.16129 * mass,
+        "C0": 0.5 * mass,
+        "xC": 0.4 * time,
+        "xP": 0.08 * time,
+    }
+    tables = CHAIN.set(scaled, start={n: x * mass for n, x in CHAIN.start.items()}).to_dict()
+    tables["species"]["R"]["growth"]["rate"] = time
+    found = trophic.classify(Model(**tables))
+    assert (found.regime, found.survivors) == ("chaos", ["R", "C", "P"])
+    assert found.lyapunov == pytest.approx(0.007 * time, rel=0.3)
+
+
+def test_reference_cases(shared):
+    cases = json.loads((shared / "reference" / "modules.json").read_text())["cases"]
+    cases = [case for case in cases if case["model"] == "subsidy"]
+    assert len(cases) > 20
+    for case in cases:
+        start = dict(zip(case["species"], case["initial_state"], strict=True))
+        model = CHAIN.set(case["parameters"], start=start)
+        assert list(model.rates().values()) == pytest.approx(
+            case["rhs_at_initial_state"], abs=1e-12
+        )
+        final = list(trophic.simulate(model, 50).final.values())
+        assert final == pytest.approx(case["state_at_t50"], rel=1e-6, abs=1e-12), case["id"]
+        found, chaotic = trophic.classify(model), case["regime"] == "chaos"
+        label = f"period-{found.peaks} cycle" if found.regime == "cycle" else found.regime
+        assert (label, found.survivors) == (case["regime"], case["survivors"]), case["id"]
+        assert found.period == (case["period"] and pytest.approx(case["period"], rel=1e-3))
+        if case["regime"] != "unbounded":
+            exponent = pytest.approx(case["largest_lyapunov"], rel=0.3 if chaotic else 1e-8)
+            assert found.lyapunov == exponent
+            extremes = [found.min["P"], found.max["P"]]
+            assert extremes == pytest.approx(
+                [case["P_min"], case["P_max"]], abs=0.03 if chaotic else 1e-3
+            )

@@ -1,0 +1,70 @@
+import examples
+import numpy as np
+import pytest
+
+import trophic
+from trophic.analysis.setup import Setup
+from trophic.engine.explicit import Tolerance
+from trophic.engine.implicit import Implicit
+from trophic.engine.integrate import integrate
+from trophic.engine.runs import Record
+
+
+def test_a_stiff_web_switches_solver_and_agrees_with_radau():
+    times = np.linspace(0, 60, 7)
+    run = trophic.simulate(examples.stiff_chain(), times=times)
+    expected = examples.solved(
+        examples.stiff_chain_rates, [0.5, 0.3, 0.2], times, "Radau", rtol=1e-10
+    )
+    assert run.data.stiff
+    assert run.data.steps < 1e6  # The explicit solver would need 1e8.
+    np.testing.assert_allclose(run.data.biomass[:, :3], expected, rtol=2e-6)
+    (loss,) = run.extinctions
+    assert (loss.species, loss.time) == ("lost", pytest.approx(30 * np.log(10) / 2, rel=1e-8))
+
+
+def test_a_stiff_cycle_is_classified_like_its_slow_limit():
+    limit = trophic.Model(
+        species={
+            "C": {"start": 0.3, "growth": {"rate": 0.8, "capacity": 2}},
+            "P": {"start": 0.2, "death": 0.3},
+        },
+        links=[{"resource": "C", "consumer": "P", "rate": 1, "half_saturation": 0.3}],
+    )
+    slow, stiff = (
+        trophic.classify(m, transient=200, window=250, rtol=1e-7)
+        for m in (limit, examples.stiff_chain())
+    )
+    assert (stiff.regime, stiff.peaks, stiff.survivors) == ("cycle", 1, ["R", "C", "P"])
+    assert stiff.period == pytest.approx(slow.period, rel=1e-4)
+    assert stiff.min["C"] == pytest.approx(slow.min["C"], rel=1e-3)
+
+
+def test_both_solvers_carry_the_same_tangent_and_record_the_same_events():
+    setup, times = Setup.of(examples.everything()), np.linspace(0, 30, 5)
+    explicit, implicit = setup.runs(30), setup.runs(30)
+    explicit.tangent, implicit.tangent = np.ones((2, 1, 10))
+    tolerance = Tolerance(1e-10, tangent=1e-9)
+    expected = integrate(setup.batch, explicit, 30, tolerance, times=times, turns=8)
+    found = Record.blank(implicit, times, 8)
+    Implicit(setup.batch, implicit, 0, tolerance, found).advance(30, 1e-300, None)
+    np.testing.assert_allclose(found.samples, expected.samples, rtol=1e-6, atol=1e-25)
+    tangents = [runs.tangent * 2**runs.stretch for runs in (explicit, implicit)]
+    np.testing.assert_allclose(*tangents, rtol=1e-4)
+    np.testing.assert_allclose(
+        found.turns(0)[1][0, 3, :3], expected.turns(0)[1][0, 3, :3], rtol=1e-6
+    )
+
+
+def test_blowing_up_in_finite_time_is_unbounded():
+    run = trophic.simulate(
+        trophic.Model(species={"R": {"start": 1, "growth": {"law": "biomass**2"}}}), 5
+    )
+    assert (run.status, run.end_time) == ("unbounded", pytest.approx(1, rel=1e-6))
+
+
+@pytest.mark.parametrize(("law", "when"), [("0.5", 2.0), ("sqrt(biomass)", 2.0)])
+def test_reaching_zero_in_finite_time_is_an_extinction(law, when):
+    run = trophic.simulate(trophic.Model(species={"R": {"start": 1, "outflow": {"law": law}}}), 5)
+    assert (run.status, run.final["R"]) == ("ok", 0)
+    assert run.extinctions[0].time == pytest.approx(when, rel=1e-6)
