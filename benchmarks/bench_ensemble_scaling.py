@@ -2,67 +2,68 @@
 
 import time
 import tracemalloc
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
 import trophic
-from benchmarks.harness import Row
-
-_ALONE: dict[str, Any] = {"workers": 1, "progress": False}
-_Run = Callable[[int], trophic.Ensemble]
-
-
-def _layered_webs(replicates: int) -> trophic.Ensemble:
-    return trophic.ensemble("layered", "web1984", replicates=replicates, until=9000, **_ALONE)
-
-
-def _drawn_parameters(replicates: int) -> trophic.Ensemble:
-    drawn = {"K": "uniform(0.5, 1.5)", "w": "uniform(0, 0.5)"}
-    model = trophic.load("subsidy")
-    return trophic.ensemble(model, settings=drawn, replicates=replicates, until=2000, **_ALONE)
+from benchmarks.harness import Row, seconds
 
 
 def run() -> Iterator[Row]:
-    """The smaller ensemble fills one chunk, so that both have the same working memory."""
-    yield from _scaling("default WEB webs", _layered_webs, 256)
-    yield from _scaling("drawn parameters", _drawn_parameters, 2048)
-    drawn = dict.fromkeys("apcd", "uniform(0, 1)") | {"length": 4, "base": "detritus", "P": 1000}
-    cost = _cpu_seconds(
-        lambda: trophic.feasibility(
-            "chain", "lotka_volterra", settings=drawn, replicates=100_000, **_ALONE
-        )
+    """Each small ensemble fills a chunk, so that it has the working memory of the large one."""
+    webs = trophic.Experiment("layered", "web1984", replicates=256, until=9000)
+    drawn = {"K": "uniform(0.5, 1.5)", "w": "uniform(0, 0.5)"}
+    models = trophic.Experiment(
+        trophic.load("subsidy"), settings=drawn, replicates=2048, until=2000
     )
-    yield Row("Feasibility and return time of a detritus 4-chain", cost * 10, "µs a draw")
+    yield _time("default WEB webs", webs)
+    yield _time("drawn parameters", models)
+    # Tracing slows Python severalfold, so these webs are smaller.
+    yield _memory("WEB webs of 2 levels", replace(webs, settings={"levels": 2}, until=100))
+    yield _memory("drawn parameters", models)
+    chain = dict.fromkeys("apcd", "uniform(0, 1)") | {"length": 4, "base": "detritus", "P": 1000}
+    chains = trophic.Experiment("chain", "lotka_volterra", settings=chain, replicates=100_000)
+    cost = seconds(lambda: trophic.feasibility(chains, workers=1, progress=False))
+    yield Row("Feasibility of a detritus chain of 4", 1e6 * cost / chains.replicates, "µs a draw")
 
 
-def _scaling(what: str, ensemble: _Run, few: int) -> Iterator[Row]:
-    short = _cpu_seconds(lambda: ensemble(few))
-    long = _cpu_seconds(lambda: ensemble(10 * few), repeats=2)
-    detail = f"{few:,} in {short:.2f} s, {10 * few:,} in {long:.2f} s"
-    yield Row(f"Ten times the replicates, {what}: time", long / short, "times", detail, most=11)
-    (low, small), (high, large) = _memory(ensemble, few), _memory(ensemble, 10 * few)
-    detail = f"peak {low:.1f} to {high:.1f} MB; result {small:.1f} to {large:.1f} MB"
-    growth = (high - low) / (large - small)
-    what = f"Ten times the replicates, {what}: growth of peak memory"
-    yield Row(what, growth, "times that of the result", detail, most=1.5)
+def _time(what: str, experiment: trophic.Experiment) -> Row:
+    """Ten small ensembles stand around the large one, so a change of load bears on both."""
 
-
-def _cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The least of a few runs, which leaves out the compiling in the first."""
-    times = []
-    for _ in range(repeats):
+    def cpu_seconds(replicates: int, seed: int) -> float:
         began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
+        trophic.ensemble(experiment, replicates=replicates, seed=seed, workers=1, progress=False)
+        return time.process_time() - began
+
+    few = experiment.replicates
+    cpu_seconds(few, 0)  # This one compiles.
+    before = sum(cpu_seconds(few, seed) for seed in range(5))
+    long = cpu_seconds(10 * few, 0)
+    short = (before + sum(cpu_seconds(few, seed) for seed in range(5, 10))) / 10
+    detail = f"{few:,} in {short:.2f} s, {10 * few:,} in {long:.2f} s"
+    return Row(f"Ten times the replicates, {what}: time", long / short, "times", detail, most=11)
 
 
-def _memory(ensemble: _Run, replicates: int) -> tuple[float, float]:
-    """The peak of what Python and NumPy allocate, and the size of the result, in MB."""
-    tracemalloc.start()
-    try:
-        result = ensemble(replicates)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    return peak / 1e6, result.data.nbytes / 1e6
+def _memory(what: str, experiment: trophic.Experiment) -> Row:
+    """The peak of what Python and NumPy allocate, against the size of the result."""
+
+    def megabytes(replicates: int) -> tuple[float, float]:
+        tracemalloc.start()
+        try:
+            result = trophic.ensemble(experiment, replicates=replicates, workers=1, progress=False)
+            peak = tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+        return peak / 1e6, result.data.nbytes / 1e6
+
+    trophic.ensemble(experiment, progress=False)  # This one compiles.
+    (low, small), (high, large) = map(
+        megabytes, (experiment.replicates, 10 * experiment.replicates)
+    )
+    return Row(
+        f"Ten times the replicates, {what}: growth of peak memory",
+        (high - low) / (large - small),
+        "times that of the result",
+        f"peak {low:.1f} to {high:.1f} MB; result {small:.1f} to {large:.1f} MB",
+        most=1.5,
+    )
