@@ -1,0 +1,295 @@
+"""The bifurcation diagram of a model over one range."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from trophic.analysis import text
+from trophic.analysis.branch.atlas import MAX_CYCLING, MAX_EXHAUSTIVE, Atlas
+from trophic.analysis.branch.controls import Controls
+from trophic.analysis.branch.events import Event
+from trophic.analysis.progress import Progress, tracking
+from trophic.analysis.result import Result, Variables, plain
+from trophic.analysis.setup import RTOL, tolerance
+from trophic.analysis.stability.search import require_steady
+from trophic.engine.threads import one_blas_thread
+from trophic.errors import InputError, whole
+from trophic.model.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LAPS = 4
+_MOST_CYCLING = 100
+
+
+@dataclass(frozen=True)
+class Bifurcation:
+    """A point at which equilibria or cycles appear, vanish or change their stability.
+
+    Attributes:
+        type: `hopf`, `fold`, `transcritical`, `period-doubling`, `cycle-fold` or `torus`; or
+            `branch-point`, where branches of the same species cross, as in a symmetric model.
+        on: `equilibrium` or `cycle`.
+        species: Who enters or leaves at a transcritical point.
+        period: Of the cycle, or of the one that is born at a Hopf point.
+        peaks: The maxima of the highest resident in one period of the cycle.
+        attractor: Whether the state is stable in every direction but the critical one, so that a
+            simulation can show the change.
+        branch: The number of its branch.
+        biomass: At the equilibrium, or the highest on the cycle.
+    """
+
+    type: str
+    value: float
+    on: str
+    species: str | None
+    period: float | None
+    peaks: int | None
+    attractor: bool
+    branch: int
+    biomass: dict[str, float]
+
+
+class Branch(Result):
+    """Branches of equilibria and cycles over one range, and their bifurcations.
+
+    `data` has `value`, `branch`, `stable`, `period`, `min` and `max` for each `point`, and the
+    `real` and `imaginary` parts of its residents' leading eigenvalues or Floquet multipliers.
+    """
+
+    model: Model
+    _figures: ClassVar = {"diagram": "branches:draw_diagram"}
+
+    @property
+    def name(self) -> str:
+        """What was varied."""
+        return str(self.settings["vary"])
+
+    @property
+    def bifurcations(self) -> list[Bifurcation]:
+        """In the order in which the range meets them. The `minor` ones are not among them."""
+        return self._events(minor=False)
+
+    @property
+    def minor(self) -> list[Bifurcation]:
+        """Those of states that an absent species can invade, and invasions of unstable cycles."""
+        return self._events(minor=True)
+
+    @property
+    def branches(self) -> list[dict[str, Any]]:
+        """For each, its `kind`, its `species`, and its two `ends` with their `value` and `reason`."""
+        arrays, found = self._arrays, []
+        for number, reasons in enumerate(arrays["end_reason"].tolist()):
+            ends = np.flatnonzero(arrays["branch"] == number)[[0, -1]]
+            found.append(
+                {
+                    "kind": "cycle" if arrays["period"][ends[0]] > 0 else "equilibrium",
+                    "species": arrays["species"][arrays["max"][ends[0]] > 0].tolist(),
+                    "ends": [
+                        {"value": float(value), "reason": reason, "complete": bool(complete)}
+                        for value, reason, complete in zip(
+                            arrays["value"][ends],
+                            reasons,
+                            arrays["end_complete"][number],
+                            strict=True,
+                        )
+                    ],
+                }
+            )
+        return found
+
+    @property
+    def notes(self) -> list[str]:
+        """What the search left out."""
+        return list(self.settings["notes"])
+
+    def bifurcation_table(self) -> pd.DataFrame:
+        """The `bifurcations`, one a row."""
+        import pandas as pd
+
+        columns = [field.name for field in fields(Bifurcation) if field.name != "biomass"]
+        return pd.DataFrame([asdict(each) for each in self.bifurcations], columns=columns)
+
+    def __str__(self) -> str:
+        branches, found = self.branches, self.bifurcations
+        cycles = sum(each["kind"] == "cycle" for each in branches)
+        lines = [
+            f"{self.name} from {self.settings['from']:g} to {self.settings['to']:g}. Branches: "
+            f"{len(branches) - cycles} of equilibria, {cycles} of cycles. Bifurcations: {len(found)}"
+        ]
+        headings = [self.name, "type", "of", "period", "species"]
+        rows = ([f"{b.value:.8g}", b.type, _owner(b), b.period, b.species] for b in found)
+        lines += [text.table(headings, rows)] * bool(found)
+        if self.minor:
+            lines.append(
+                f"Minor bifurcations, of states that are unstable anyway: {len(self.minor)}"
+            )
+        lines += [
+            f"Branch {number} ({each['kind']}) stops at {self.name} = {end['value']:.6g}: "
+            f"{end['reason']}."
+            for number, each in enumerate(branches)
+            for end in each["ends"]
+            if not end["complete"]
+        ]
+        return "\n".join(lines + self.notes)
+
+    def _events(self, minor: bool) -> list[Bifurcation]:
+        arrays = self._arrays
+        return [
+            Bifurcation(
+                type=str(arrays["event_type"][k]),
+                value=float(arrays["value"][at]),
+                on="cycle" if arrays["period"][at] > 0 else "equilibrium",
+                species=str(arrays["event_species"][k]) or None,
+                period=plain(arrays["event_period"][k]),
+                peaks=int(arrays["peaks"][at]) or None,
+                attractor=bool(arrays["event_attractor"][k]),
+                branch=int(arrays["branch"][at]),
+                biomass=dict(zip(self.model.species, arrays["max"][at].tolist(), strict=True)),
+            )
+            for k, at in enumerate(arrays["event_point"])
+            if arrays["event_minor"][k] == minor
+        ]
+
+    def _summary(self) -> dict[str, Any]:
+        return {
+            "parameter": self.name,
+            "bifurcations": [asdict(each) for each in self.bifurcations],
+            "minor": [asdict(each) for each in self.minor],
+            "branches": self.branches,
+            "notes": self.notes,
+        }
+
+    def _row_axes(self) -> tuple[str, ...]:
+        return ("point",)
+
+
+def branch(
+    model: Model,
+    vary: Mapping[str, Sequence[float]] | None = None,
+    /,
+    *,
+    cycles: int | None = None,
+    rtol: float = RTOL,
+    seed: int = 0,
+    progress: Progress = True,
+    **more: Sequence[float],
+) -> Branch:
+    """Follow the equilibria and cycles of a model over a range, and locate their bifurcations.
+
+    Example:
+        `branch(model, K=(0.1, 2)).bifurcations`
+
+    Args:
+        vary: One parameter or trait, named as for `Model.set`, with the ends of its range. It can
+            also be given as a keyword.
+        cycles: Follow cycles that repeat after up to this many laps; 0 for equilibria only. By
+            default 4, or 0 for a model of more than 12 species.
+        rtol: For the runs that seed the search. Branches have a much tighter one of their own.
+        seed: For the scattered starts and trial points.
+
+    No starting guess is needed. docs/stability.md gives the method and its limits.
+    """
+    ranges = {**(vary or {}), **more}
+    if len(ranges) != 1:
+        raise InputError(
+            "Vary one name, as in branch(model, K=(0.1, 2)). For two, use bifurcation_curves."
+        )
+    controls, size = Controls.of(model, ranges), len(model.species)
+    ((name, (first, last)),) = ranges.items()
+    notes = require_steady(controls.model)
+    laps = _LAPS * (size <= MAX_CYCLING) if cycles is None else whole("cycles", cycles, 0, 32)
+    if laps and size > _MOST_CYCLING:
+        raise InputError(f"Cycles are followed for up to {_MOST_CYCLING} species. Set cycles to 0.")
+    if cycles is None and not laps:
+        notes.append(
+            f"With over {MAX_CYCLING} species, cycles are followed only if you set cycles."
+        )
+    with tracking("Continuing", progress) as update, one_blas_thread():
+        atlas = Atlas(controls, laps, whole("seed", seed), tolerance(rtol).relative)
+        atlas.explore(update)
+    if not atlas.exhaustive:
+        notes.append(
+            f"With over {MAX_EXHAUSTIVE} species, equilibria are followed only where no absent "
+            "species can invade."
+        )
+    settings = {"vary": name, "from": float(first), "to": float(last), "cycles": laps}
+    settings |= {"rtol": rtol, "seed": seed, "notes": [*notes, *atlas.notes]}
+    variables = {**_points(atlas), **_events(atlas, backwards=first > last)}
+    return Branch(variables, model, settings)
+
+
+def _owner(bifurcation: Bifurcation) -> str:
+    peaks = f", {bifurcation.peaks} peaks" * ((bifurcation.peaks or 0) > 1)
+    return "unstable " * (not bifurcation.attractor) + bifurcation.on + peaks
+
+
+def _points(atlas: Atlas) -> Variables:
+    species, arcs = atlas.controls.model.species, atlas.arcs
+    states = [point.state for arc in arcs for point in arc.points]
+    modes = np.full((len(states), min(len(species), MAX_CYCLING)), complex(np.nan, np.nan))
+    for row, state in zip(modes, states, strict=True):
+        row[: len(state.modes)] = state.modes[: len(row)]
+
+    def by_point(values: Any, kind: type) -> tuple[tuple[str, ...], Any]:
+        return ("point",), np.array(values, dtype=kind)
+
+    def by_end(values: Any, kind: type) -> tuple[tuple[str, ...], Any]:
+        return ("arc", "end"), np.array(values, dtype=kind).reshape(-1, 2)
+
+    return {
+        "species": (("species",), species),
+        "point": by_point(range(len(states)), int),
+        "branch": by_point([k for k, arc in enumerate(arcs) for _ in arc.points], int),
+        "value": by_point([point.value for arc in arcs for point in arc.points], float),
+        "stable": by_point([state.stable for state in states], bool),
+        "invadable": by_point([(s.invaders & atlas.started).any() for s in states], bool),
+        "period": by_point([state.period for state in states], float),
+        "peaks": by_point([state.peaks for state in states], int),
+        "min": (("point", "species"), np.reshape([s.low for s in states], (-1, len(species)))),
+        "max": (("point", "species"), np.reshape([s.high for s in states], (-1, len(species)))),
+        "real": (("point", "mode"), modes.real),
+        "imaginary": (("point", "mode"), modes.imag),
+        "end_reason": by_end([end.value for arc in arcs for end in arc.ends], object),
+        "end_complete": by_end([end.natural for arc in arcs for end in arc.ends], bool),
+    }
+
+
+def _events(atlas: Atlas, backwards: bool) -> Variables:
+    species, rows, offset = atlas.controls.model.species, [], 0
+    kept: list[Event] = []
+    for arc in atlas.arcs:
+        for event in arc.events:
+            if not any(event.repeats(other) for other in kept):
+                kept.append(event)
+                rows.append(offset + arc.points.index(event.point))
+        offset += len(arc.points)
+    order = np.argsort(
+        [event.point.value * (-1 if backwards else 1) for event in kept], kind="stable"
+    )
+
+    def by_event(values: Any, kind: type) -> tuple[tuple[str, ...], Any]:
+        return ("event",), np.array(values, dtype=kind)[order]
+
+    def is_minor(event: Event) -> bool:
+        unstable_cycle = event.point.state.is_cycle and not event.otherwise_stable
+        invaded = (event.invaders & (atlas.started | (not atlas.exhaustive))).any()
+        return bool(invaded or (event.type == "transcritical" and unstable_cycle))
+
+    return {
+        "event_point": by_event(rows, int),
+        "event_type": by_event([event.type for event in kept], object),
+        "event_species": by_event(
+            ["" if e.species is None else species[e.species] for e in kept], object
+        ),
+        "event_period": by_event([event.period for event in kept], float),
+        "event_attractor": by_event(
+            [e.otherwise_stable and not (e.invaders & atlas.started).any() for e in kept], bool
+        ),
+        "event_minor": by_event([is_minor(event) for event in kept], bool),
+    }

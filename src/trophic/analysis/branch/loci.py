@@ -1,0 +1,65 @@
+"""The equations of a bifurcation of equilibria that moves with two controls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.algebra.system import Floats
+from trophic.analysis.branch.path import End, Linearised, Point
+from trophic.analysis.branch.rests import Rests
+from trophic.analysis.stability.linear import TRACE, Complexes, per_capita
+
+_NUDGE = 1e-7  # In ln x.
+
+
+@dataclass(frozen=True, eq=False)
+class Locus(Rests):
+    """An equilibrium, and one more equation that holds only at its bifurcation.
+
+    Attributes:
+        type: `hopf`, `fold` or `transcritical`.
+        species: The invader, on a transcritical curve.
+    """
+
+    type: str = "hopf"
+    species: int | None = None
+
+    def evaluate(self, unknowns: Floats) -> Linearised | None:
+        if (local := super().evaluate(unknowns)) is None:
+            return None
+        nudges = np.append(np.full(len(unknowns) - 2, _NUDGE), self.controls.nudges(unknowns[-2:]))
+        tests = self._tests(np.vstack([unknowns, unknowns + np.diag(nudges)]))
+        return Linearised(
+            np.append(local.residual, tests[0]),
+            np.vstack([local.jacobian, (tests[1:] - tests[0]) / nudges]),
+            local.state,
+        )
+
+    def ending(self, before: Point, after: Point) -> End | None:
+        if self.type == "hopf" and _critical_pair(after.state.modes)[0].imag == 0:
+            return End.FREQUENCY
+        return super().ending(before, after)
+
+    def _tests(self, rows: Floats) -> Floats:
+        batch = self.controls.batch(rows[:, -2:])
+        states = np.array([self.biomass(row) for row in rows])
+        if self.species is not None:
+            states[:, self.species] = TRACE
+            return batch.rates(states)[:, self.species] / TRACE
+        slopes = per_capita(batch, states, np.arange(len(rows)))[1]
+        slopes = slopes[:, self.present][:, :, self.present]
+        if not np.isfinite(slopes).all():
+            return np.full(len(rows), np.nan)
+        if self.type == "fold":
+            smallest = np.linalg.svd(slopes, compute_uv=False)[:, -1]
+            return np.asarray(np.linalg.slogdet(slopes)[0] * smallest)
+        return np.array([_critical_pair(modes).sum().real for modes in np.linalg.eigvals(slopes)])
+
+
+def _critical_pair(modes: Complexes) -> Complexes:
+    """The two eigenvalues whose sum is nearest 0. That sum stays smooth where they turn real."""
+    first, second = np.triu_indices(len(modes), 1)
+    k = np.abs(modes[first] + modes[second]).argmin()
+    return modes[[first[k], second[k]]]

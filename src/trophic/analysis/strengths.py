@@ -1,0 +1,171 @@
+"""How strong each link is, and how much each species varies."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from trophic.algebra.system import Floats
+from trophic.analysis import text
+from trophic.analysis.attractor import Attractor
+from trophic.analysis.progress import Progress, tracking
+from trophic.analysis.result import Result
+from trophic.analysis.setup import RTOL
+from trophic.engine.explicit import Tolerance
+from trophic.engine.integrate import integrate
+from trophic.engine.runs import MAXIMA, MINIMA
+from trophic.engine.threads import checkpoint
+from trophic.model.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LINKS = ("resource", "consumer", "per_capita", "flux", "diet_share")
+_SPECIES = ("species", "mean", "sd", "cv", "min", "max")
+_DENSITIES = np.logspace(-12, 6, 73)  # Of a resource, relative to the largest start.
+_SCARCE = 1e-40
+_CELLS = 2_000_000  # The most flows to hold at once.
+
+
+class Strengths(Result):
+    """The strength of each link, and the variability of each species, on one attractor."""
+
+    model: Model
+    _figures: ClassVar = {
+        "web": "attractors:draw_strengths",
+        "variability": "attractors:draw_variability",
+    }
+
+    @property
+    def regime(self) -> str:
+        """As `classify` gives it."""
+        return str(self._arrays["regime"])
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """For each link, its greatest `per_capita` strength, mean `flux` and `diet_share`."""
+        return self._table(_LINKS)
+
+    @property
+    def variability(self) -> pd.DataFrame:
+        """For each species, its `mean`, `sd`, `cv` and `max`; and `min`, its distance from 0."""
+        return self._table(_SPECIES)
+
+    def __str__(self) -> str:
+        tables = (
+            text.table(list(t), t.itertuples(index=False)) for t in (self.links, self.variability)
+        )
+        return "Regime: {}\nLinks\n{}\nSpecies\n{}".format(self.regime, *tables)
+
+    def _table(self, columns: tuple[str, ...]) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame({name: self._arrays[name] for name in columns})
+
+    def _summary(self) -> dict[str, Any]:
+        return {
+            "regime": self.regime,
+            "links": self.links.to_dict("records"),
+            "variability": self.variability.set_index("species").to_dict("index"),
+        }
+
+    def _row_axes(self) -> tuple[str, ...]:
+        return ("link",)
+
+
+def strengths(
+    model: Model,
+    *,
+    transient: float | None = None,
+    window: float | None = None,
+    rtol: float = RTOL,
+    progress: Progress = True,
+) -> Strengths:
+    """Measure the strength of each link and the variability of each species.
+
+    `per_capita` is the most that a unit of consumer can eat per unit of resource: for a type II
+    response, preference × rate / half-saturation (McCann, Hastings & Huxel 1998). `flux` is what
+    is really eaten, averaged over the attractor that the model's start leads to.
+
+    Args:
+        transient, window, rtol: As for `classify`.
+    """
+    with tracking("Averaging", progress) as update:
+        found = Attractor.of(model, transient, window, rtol, lambda done: update(0.8 * done))
+        began, memory = found.runs.time[0], found.runs.memory.copy()
+        times, samples, extremes = _watch(found)
+        batches = _pieces(model, len(times))
+        flux = sum(_feeding(model, samples[k], times[k], memory).sum(axis=0) for k in batches)
+        per_capita = _most_per_capita(model, began)
+    resources, consumers = _ends(model)
+    nodes, flux = np.array(model._definition.nodes, dtype=object), flux / len(times)
+    mean, deviation = samples.mean(axis=0), samples.std(axis=0)
+    with np.errstate(invalid="ignore"):
+        share, cv = flux / np.bincount(consumers, flux)[consumers], deviation / mean
+    by_link = (nodes[resources], nodes[consumers], per_capita, flux, share)
+    by_species = (model.species, mean, deviation, cv, extremes[:, MINIMA], extremes[:, MAXIMA])
+    variables = {
+        "link": (("link",), np.arange(len(resources))),
+        **{name: (("link",), values) for name, values in zip(_LINKS, by_link, strict=True)},
+        **{name: (("species",), values) for name, values in zip(_SPECIES, by_species, strict=True)},
+        "regime": ((), found.regime),
+    }
+    return Strengths(variables, model, found.settings)
+
+
+def _watch(found: Attractor) -> tuple[Floats, Floats, Floats]:
+    """Even times over one period or the whole window, the states there, and the extremes."""
+    runs = found.runs
+    if found.at_rest:
+        return runs.time, runs.state, np.repeat(runs.state.T, 2, axis=1)
+    span = found.period if found.period > 0 else found.span
+    count = 4096 if found.period > 0 or runs.state.size > 30 else 32_768
+    times = runs.time[0] + span * (np.arange(count) + 0.5) / count
+    tolerance = Tolerance(found.protocol.rtol)
+    record = integrate(found.setup.batch, runs, runs.time + span, tolerance, times=times, turns=1)
+    return times, record.samples[0], record.extremes[0]
+
+
+def _pieces(model: Model, rows: int) -> list[slice]:
+    stride = max(1, _CELLS // (3 * model._lowering.graph.pairs + 4 * len(model.species)))
+    return [slice(first, first + stride) for first in range(0, rows, stride)]
+
+
+def _ends(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    flows = model._flows(np.ones((1, len(model.species))), np.zeros(1))
+    return flows.source[flows.kind == "feeding"], flows.target[flows.kind == "feeding"]
+
+
+def _feeding(model: Model, states: Floats, times: Floats, memory: Floats | None = None) -> Floats:
+    checkpoint()
+    flows = model._flows(states, times, memory)
+    return flows.flux[:, flows.kind == "feeding"]
+
+
+def _most_per_capita(model: Model, time: float) -> Floats:
+    """The greatest flux / (resource × consumer), over the resource's density with all else scarce."""
+    (resources, consumers), size = _ends(model), len(model.species)
+    densities, most = _DENSITIES * (max(model.start.values()) or 1), np.full(len(resources), np.nan)
+    levels = model.traits.get("food_level", {})
+    for resource in np.unique(resources):
+        own, states = resources == resource, np.full((len(densities), size), _SCARCE)
+        if resource < size:
+            states[:, resource] = amounts = densities
+        else:
+            amounts = np.full(len(densities), levels[model._definition.nodes[resource]])
+        flux = _feeding(model, states, np.full(len(states), time))[:, own]
+        with np.errstate(all="ignore"):
+            most[own] = _peak(flux / amounts[:, None] / states[:, consumers[own]])
+    return most
+
+
+def _peak(curves: Floats) -> Floats:
+    """The maximum of each column, refined by a parabola through its logarithm."""
+    top, each = curves.argmax(axis=0), np.arange(curves.shape[1])
+    before, at, after = (
+        np.log(curves[np.clip(top + k, 0, len(curves) - 1), each]) for k in (-1, 0, 1)
+    )
+    lift = (after - before) ** 2 / (8 * (2 * at - before - after))
+    inside = (top > 0) & (top < len(curves) - 1) & np.isfinite(lift)
+    return np.asarray(curves[top, each] * np.exp(np.where(inside, lift, 0)))

@@ -1,0 +1,28 @@
+"""trophic basins"""
+
+from typing import Annotated
+
+import trophic
+from trophic.cli.branch import ranges
+from trophic.cli.options import Running, Spans, flag, given
+from trophic.cli.output import Output
+from trophic.cli.source import Source
+
+
+def command(
+    source: Source,
+    spans: Spans,
+    running: Running,
+    output: Output,
+    starts: Annotated[int | None, flag("How many random starts. Default: 256.", "N")] = None,
+    within: Annotated[
+        list[str] | None,
+        flag(
+            "The range of a species' starts. Default: a hundredth to ten times its own. Repeatable.",
+            "SPECIES=LOW:HIGH",
+        ),
+    ] = None,
+) -> None:
+    """Find the attractors that coexist, and the share of random starts that each one takes."""
+    options = given(starts=starts, ranges=ranges("--within", within or []), **vars(running))
+    output.deliver(trophic.basins(source.model(), **spans.arguments, **options), "runs.csv")

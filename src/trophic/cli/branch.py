@@ -1,0 +1,72 @@
+"""trophic branch"""
+
+from pathlib import Path
+from typing import Annotated
+
+import trophic
+from trophic.cli.options import Running, flag, given
+from trophic.cli.output import Output
+from trophic.cli.source import Source, split
+from trophic.errors import InputError, quoted, unknown
+
+
+def command(
+    source: Source,
+    vary: Annotated[
+        list[str],
+        flag(
+            "A parameter or trait, and its range. Give two for curves of bifurcations in a plane.",
+            "NAME=FROM:TO",
+        ),
+    ],
+    running: Running,
+    output: Output,
+    cycles: Annotated[
+        int | None,
+        flag("Follow cycles of up to this many laps. Default: 4, or 0 past 12 species.", "N"),
+    ] = None,
+    species: Annotated[str | None, flag("Whose biomass the figure shows.", "NAME")] = None,
+    simulated: Annotated[
+        bool,
+        flag("Draw the orbit diagram, or the regime map, beneath the figure. Default: off."),
+    ] = False,
+) -> None:
+    """Follow equilibria and cycles over a range, and locate their bifurcations."""
+    ends = ranges("--vary", vary)
+    if len(ends) > 2:
+        raise InputError("Give --vary once for a diagram, or twice for curves in a plane.")
+    if len(ends) == 2 and (cycles is not None or species is not None):
+        raise InputError("--cycles and --species are for a diagram, which varies one name.")
+    if simulated and output.out is None:
+        raise InputError("--simulated changes the figure. Add --out DIR to get one.")
+    model, options = source.model(), given(rtol=running.rtol, seed=running.seed)
+    if species is not None and species not in model.species:
+        raise unknown("species", species, model.species)
+    if len(ends) == 2:
+        curves = trophic.bifurcation_curves(model, ends, **options)
+        output.deliver(curves, "curves.csv", {"figure.png": lambda: curves.plot(over=simulated)})
+        return
+    found = trophic.branch(model, ends, cycles=cycles, **options)
+
+    def write_bifurcations(folder: Path) -> None:
+        from trophic.io.spreadsheet import write_csv
+
+        write_csv(found.bifurcation_table(), folder / "bifurcations.csv")
+
+    figures = {"figure.png": lambda: found.plot(species=species, over=simulated)}
+    output.deliver(found, "branches.csv", figures, write_bifurcations)
+
+
+def ranges(option: str, texts: list[str]) -> dict[str, tuple[float, float]]:
+    """The two ends that each use of `option` gives."""
+    found = {}
+    for text in texts:
+        name, spec = split(option, text, "NAME=FROM:TO")
+        if name in found:
+            raise InputError(f"{option} names {quoted(name)} twice.")
+        try:
+            first, last = map(float, spec.split(":"))
+        except ValueError:
+            raise InputError(f"{option} takes NAME=FROM:TO, not {quoted(text)}.") from None
+        found[name] = first, last
+    return found
