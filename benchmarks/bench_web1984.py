@@ -9,7 +9,8 @@ from scipy.integrate import solve_ivp
 import trophic
 from benchmarks.harness import Row, loosest, seconds
 
-END, WEBS, PEER_WEBS, RTOL = 9000, 256, 7, 1e-8
+END, WEBS, PEER_WEBS = 9000, 256, 7
+RTOL = 1e-6  # The study's. At the default, 1e-8, RK45 does not reach an equal error.
 SUN, CURVATURE, ATTACK, BONUS, EFFICIENCY, LOSS = 5, 3, 0.2, 1, 0.1, 0.05
 
 
@@ -80,7 +81,7 @@ def run() -> Iterator[Row]:
     ours = seconds(lambda: ensemble(WEBS, RTOL), repeats=2) / WEBS
     yield Row("A default WEB web, drawn, built and run", 1e3 * ours, "ms", f"error {reached:.1e}")
     # The search for RK45's tolerance starts lower, because each of its trials is slow.
-    for method, label, first in (("RK45", "its default, RK45", -7), ("LSODA", "LSODA", -4)):
+    for method, label, first in (("RK45", "its default, RK45", -6), ("LSODA", "LSODA", -4)):
 
         @functools.cache
         def trial(tolerance: float, method: str = method) -> tuple[float, float]:
