@@ -1,6 +1,5 @@
 """An ensemble of default WEB webs, against a loop over `solve_ivp` with a NumPy derivative."""
 
-import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy.integrate import solve_ivp
 import trophic
 from benchmarks.harness import Row, loosest, seconds
 
-END, WEBS, PEER_WEBS = 9000, 256, 7
+END, WEBS = 9000, 256
 RTOL = 1e-6  # The study's. At the default, 1e-8, RK45 does not reach an equal error.
 SUN, CURVATURE, ATTACK, BONUS, EFFICIENCY, LOSS = 5, 3, 0.2, 1, 0.1, 0.05
 
@@ -74,32 +73,33 @@ def error(final: np.ndarray, exact: np.ndarray) -> float:
     return float(np.median(relative.max(axis=1)))
 
 
+def against(method: str, count: int, first: int, ours: float) -> Row:
+    """The peer on `count` webs, at the loosest tolerance from 10**first that equals our error."""
+    exact = ensemble(count, 1e-12)
+    webs, truth = [exact.web(k) for k in range(count)], exact.data.final.values[0]
+    reached, times = error(ensemble(count, RTOL).data.final.values[0], truth), {}
+
+    def error_at(tolerance: float) -> float:
+        final = []
+
+        def loop() -> None:
+            final.extend(with_scipy(web, method, tolerance)[0] for web in webs)
+
+        times[tolerance] = seconds(loop, repeats=1, warm=False) / count
+        return error(np.array(final), truth)
+
+    tolerance, matched = loosest(error_at, reached, 10 ** np.arange(first, -11, -0.5))
+    return Row(
+        f"WEB ensemble against a loop over solve_ivp, {method}",
+        times[tolerance] / ours,
+        "times",
+        f"{1e3 * times[tolerance]:.0f} ms a web; error {matched:.1e} against our {reached:.1e}",
+        least=100,
+    )
+
+
 def run() -> Iterator[Row]:
-    exact = ensemble(PEER_WEBS, 1e-12)
-    webs, truth = [exact.web(k) for k in range(PEER_WEBS)], exact.data.final.values[0]
-    reached = error(ensemble(PEER_WEBS, RTOL).data.final.values[0], truth)
     ours = seconds(lambda: ensemble(WEBS, RTOL), repeats=2) / WEBS
-    yield Row("A default WEB web, drawn, built and run", 1e3 * ours, "ms", f"error {reached:.1e}")
-    # The search for RK45's tolerance starts lower, because each of its trials is slow.
-    for method, label, first in (("RK45", "its default, RK45", -6), ("LSODA", "LSODA", -4)):
-
-        @functools.cache
-        def trial(tolerance: float, method: str = method) -> tuple[float, float]:
-            final = []
-            took = seconds(
-                lambda: final.extend(with_scipy(web, method, tolerance)[0] for web in webs),
-                repeats=1,
-                warm=False,
-            )
-            return error(np.array(final), truth), took / len(webs)
-
-        tolerances = 10 ** np.arange(first, -11, -0.5)
-        tolerance, matched = loosest(lambda tried: trial(tried)[0], reached, tolerances)
-        theirs = trial(tolerance)[1]
-        yield Row(
-            f"WEB ensemble against solve_ivp with {label}",
-            theirs / ours,
-            "times",
-            f"{1e3 * theirs:.0f} ms a web at tolerance {tolerance:.0e}, error {matched:.1e}",
-            least=100,
-        )
+    yield Row("A default WEB web, drawn, built and run", 1e3 * ours, "ms")
+    yield against("RK45", 7, -6, ours)  # SciPy's default, and too slow for more webs.
+    yield against("LSODA", 40, -4, ours)  # Its time differs much from web to web.
