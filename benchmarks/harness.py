@@ -1,8 +1,13 @@
 """What every benchmark shares: timing, the matching of errors, and the rows of the table."""
 
+import functools
+import os
+import subprocess
+import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -60,3 +65,42 @@ def loosest(
         if (error := error_at(float(tolerance))) <= wanted:
             return float(tolerance), error
     raise RuntimeError(f"No tolerance reaches an error of {wanted:g}.")
+
+
+def one_core(run: Callable[[], Iterator[Row]]) -> Callable[[], Iterator[Row]]:
+    """Keep a benchmark, and any threads that a peer starts, on one core (Linux only)."""
+
+    @functools.wraps(run)
+    def pinned() -> Iterator[Row]:
+        cores = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, {min(cores)})
+        try:
+            yield from run()
+        finally:
+            os.sched_setaffinity(0, cores)
+
+    return pinned if hasattr(os, "sched_setaffinity") else run
+
+
+def measured_command(arguments: str, **environment: str) -> tuple[float, float, str]:
+    """The wall time of `trophic ARGUMENTS`, its peak memory in MB, and its standard error."""
+    # Linux counts a parent's memory into its child's peak, so a small process stands between.
+    between = (
+        "import resource, subprocess, sys, time; began = time.perf_counter(); "
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
+        "print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    command = [sys.executable, "-c", between, sys.executable, "-m", "trophic", *arguments.split()]
+    done = subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, check=True
+    )
+    took, peak = map(float, done.stdout.split())
+    return took, peak / (1e6 if sys.platform == "darwin" else 1e3), done.stderr
+
+
+def shared() -> Path:
+    """The folder of reference webs, which is not part of the project."""
+    folder = Path(os.environ.get("TROPHIC_SHARED", Path(__file__).parents[2] / "shared"))
+    if not folder.is_dir():
+        raise FileNotFoundError("needs the reference webs; set TROPHIC_SHARED")
+    return folder

@@ -16,7 +16,9 @@ class TrophicWarning(UserWarning):
 
 def quoted(text: object, limit: int = 80) -> str:
     """A user's text, shortened and made safe to print on one line of a message."""
-    shown = "".join(c if c.isprintable() else "?" for c in str(text)[: limit + 1])
+    shown = str(text)[: limit + 1]
+    if not shown.isprintable():
+        shown = "".join(c if c.isprintable() else "?" for c in shown)
     return f'"{shown[:limit]}..."' if len(shown) > limit else f'"{shown}"'
 
 
@@ -45,7 +47,7 @@ def unknown(kind: str, name: str, known: Iterable[str], where: str = "") -> Inpu
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float from `low` to `high`, or an error that names it."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, float | int | numbers.Real):
         raise InputError(f"{name} must be a number, not {quoted(value)}.")
     try:
         result = float(value)

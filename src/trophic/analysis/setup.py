@@ -16,7 +16,7 @@ from trophic.engine.explicit import Tolerance
 from trophic.engine.runs import Runs
 from trophic.errors import InputError, number
 from trophic.model.model import Model
-from trophic.model.values import Values
+from trophic.model.values import Values, spread
 
 RTOL = 1e-8
 
@@ -109,8 +109,7 @@ class Setup:
     def runs(self, horizon: float, index: Indices | None = None) -> Runs:
         """Runs at time 0, ready to be integrated as far as `horizon`."""
         index = np.arange(len(self.batch)) if index is None else index
-        scales = self._per_run([np.array([[model.time_scale]]) for model in self.models])[index, 0]
-        runs = Runs.start(self.batch, self.start[index], index=index, step=0.01 * scales)
+        runs = Runs.start(self.batch, self.start[index], index=index)
         if self.forced:
             longest, breaks = forcing.survey(self.batch, horizon)
             sources = self.batch.sources(index, len(index))
@@ -143,7 +142,7 @@ class Setup:
 
     def _per_run(self, arrays: Sequence[np.ndarray]) -> Floats:
         parts = zip(arrays, self.batch.parts, strict=True)
-        return np.concatenate([np.broadcast_to(a, (part.runs, a.shape[1])) for a, part in parts])
+        return np.concatenate([spread(a, part.runs, a.shape[1]) for a, part in parts])
 
 
 def pinned(model: Model, first: Mapping[str, float]) -> Model:

@@ -143,7 +143,7 @@ def sweep(
     found = jobs.collect(
         grid,
         grid.lines,
-        chunk=int(np.clip(3e7 // (bytes_per_run(size) + 50 * base._lowering.graph.pairs), 1, 1024)),
+        chunk=int(np.clip(6e7 // (bytes_per_run(size) + 50 * base._lowering.graph.pairs), 1, 2048)),
         label="Sweeping",
         identity={"model": base.to_dict(), "axes": axes, **settings},
         options=jobs.Options(workers, scheduler, checkpoint, progress),

@@ -57,6 +57,7 @@ class Batch:
         ).astype(np.int64)
         self._owners = np.repeat(np.arange(len(parts)), distinct)
         self._values: dict[Program, list[list[Floats]]] = {}
+        self._initial: tuple[Floats, Floats] | None = None
         self._kernels: dict[tuple[bool, int], Kernel] = {}
 
     def __len__(self) -> int:
@@ -65,7 +66,7 @@ class Batch:
     def sources(self, runs: ArrayLike | None, rows: int) -> Indices:
         """For each row, which of the distinct sets of inputs it has."""
         chosen = self._sources if runs is None else self._sources[np.asarray(runs)]
-        return np.array(np.broadcast_to(chosen, rows))
+        return np.full(rows, chosen)
 
     def alone(self, source: int) -> Batch:
         """A batch of one distinct run."""
@@ -77,7 +78,12 @@ class Batch:
         return Batch(self.system, [Part(part.graph, inputs)])
 
     def floor_and_memory(self, tangent: bool = False) -> tuple[Floats, Floats]:
-        """The floor and the first memory of each distinct run."""
+        """The floor and the first memory of each distinct run. Not to be changed."""
+        if self._initial is None:
+            self._initial = self._stacked(tangent)
+        return self._initial
+
+    def _stacked(self, tangent: bool) -> tuple[Floats, Floats]:
         stacked = np.empty((2, len(self._owners), self.size))
         offset = 0
         for part, values in zip(self.parts, self._evaluated(tangent), strict=True):
@@ -112,9 +118,9 @@ class Batch:
         flat = self._evaluate(rows, time, runs, memory, directions)
         return flat.reshape(len(rows), len(directions), self.size).swapaxes(1, 2)
 
-    def kernel(self, tangent: bool, jobs: int) -> Kernel:
-        """The compiled code that suits this many jobs."""
-        lanes = self._lanes(tangent, jobs)
+    def kernel(self, tangent: bool, jobs: int, watched: bool = False) -> Kernel:
+        """The compiled code that suits this many jobs, `watched` for turning points or not."""
+        lanes = self._lanes(jobs, light=not (tangent or watched))
         if (tangent, lanes) not in self._kernels:
             graphs = [part.graph for part in self.parts]
             program = prepare(self.system, tangent)
@@ -160,11 +166,14 @@ class Batch:
         small = graph.nodes <= _UNROLL_NODES and graph.pairs <= _UNROLL_PAIRS
         return small and all(part.graph is graph for part in self.parts)
 
-    def _lanes(self, tangent: bool, jobs: int) -> int:
+    def _lanes(self, jobs: int, light: bool) -> int:
         if jobs < 4 or (self.parts[0].graph.pairs > _LANE_PAIRS and len(self.parts) > 1):
             return 1
-        # A small derivative is one chain of dependent operations; more lanes overlap several.
-        return target().vector * (4 if self._unrolled and jobs >= 24 else 1)
+        # A small derivative is one chain of dependent operations; more lanes overlap several, for
+        # as long as their data fit the fastest cache.
+        if not self._unrolled or jobs < 16:
+            return target().vector
+        return target().vector * (4 if light and self.size <= 4 and jobs >= 128 else 2)
 
     def _evaluated(self, tangent: bool) -> list[list[Floats]]:
         program = prepare(self.system, tangent)

@@ -41,7 +41,7 @@ def advance(
 ) -> NDArray[np.int64]:
     """Take up to `allowance` steps with each of `rows`, and return the `Exit` of each."""
     tangent, size = runs.tangent is not None, batch.size
-    kernel = batch.kernel(tangent, len(rows))
+    kernel = batch.kernel(tangent, len(rows), watched=record.turn_times.size > 0)
     blocks = [runs.state, *([runs.tangent] if runs.tangent is not None else []), runs.memory]
     blocks = blocks[: kernel.rows // kernel.stride]
     packed = np.zeros((len(runs), len(blocks), kernel.stride))

@@ -1,7 +1,7 @@
 """Machine code for a batch, with its coefficients packed and the means to call it."""
 
 import ctypes
-import math
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any
@@ -15,6 +15,7 @@ from trophic.engine.codegen.frame import DEGREE, STAGES, Jobs, Lanes, Sizes
 from trophic.engine.codegen.plan import ARGUMENTS, Plan
 from trophic.engine.program import TANGENT
 
+_LANE_ARRAYS = [field.name for field in fields(Lanes)]
 # ctypes releases the interpreter lock during a call, which is what lets threads share the work.
 _Entry = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _Function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(ARGUMENTS))
@@ -32,7 +33,7 @@ class Kernel:
 
     def call(self, entry: str, jobs: Jobs[Any], **sizes: int) -> Callable[[], NDArray[np.int64]]:
         """A function that calls the driver's `entry` on `jobs`, and returns its progress."""
-        lanes = self._lanes()
+        lanes, progress = self._lanes()
         has_doomed = self.plan.program.doomed is not None
         counts = Sizes(
             rates=self._model.address("rates"),
@@ -44,15 +45,17 @@ class Kernel:
             coefficients=self.coefficients.shape[1],
             **{"budget": 0, "samples": 0, "turns": 0} | sizes,
         )
-        arrays = [*vars(lanes).values(), *vars(jobs).values()]
+        arrays = list(vars(jobs).values())
         assert all(array is None or array.flags.c_contiguous for array in arrays)
         addresses = [0 if array is None else _address(array) for array in arrays]
-        table = np.array([*vars(counts).values(), *addresses], dtype=np.int64)
+        table = np.array(
+            [*vars(counts).values(), *vars(lanes).values(), *addresses], dtype=np.int64
+        )
         function = _Entry(self._driver(entry))
 
         def run(keep_alive: object = arrays) -> NDArray[np.int64]:
             function(_address(table))
-            return lanes.progress
+            return progress[:2]
 
         return run
 
@@ -86,24 +89,25 @@ class Kernel:
 
         return library(("driver", self.plan.lanes), source, announce=True).address(entry)
 
-    def _lanes(self) -> Lanes[Any]:
+    def _lanes(self) -> tuple[Lanes[int], NDArray[np.int64]]:
+        """The addresses of the lanes' arrays, and a view of `progress` that keeps them alive."""
         lanes = self.plan.lanes
-        rows = dict.fromkeys((field.name for field in fields(Lanes)), 1)
+        rows = dict.fromkeys(_LANE_ARRAYS, 1) | {"progress": 2}
         rows |= dict.fromkeys(("y", "trial", "ahead", "floor", "slack"), self.rows)
         rows |= {"slopes": STAGES * self.rows, "curve": (DEGREE + 1) * self.moving}
         rows |= {"coefficients": self.coefficients.shape[1], "scratch": self.plan.scratch}
-        lengths = [8 * math.ceil(count * lanes / 8) for count in rows.values()]
-        memory, offset, arrays = _aligned(sum(lengths)), 0, {}
-        for name, length in zip(rows, lengths, strict=True):
-            arrays[name] = memory[offset : offset + length]
-            offset += length
-        others = {
-            "shared": self.plan.shared,
-            "source": np.full(lanes, -1, np.int64),
-            "progress": np.zeros(2, np.int64),
-            "integers": self.plan.integers,
+        *offsets, total = itertools.accumulate(
+            (n * lanes + -n * lanes % 8 for n in rows.values()), initial=0
+        )
+        memory, at = _aligned(total).view(np.int64), dict(zip(rows, offsets, strict=True))
+        memory[at["source"] : at["source"] + lanes] = -1
+        base = _address(memory)
+        addresses = {name: base + 8 * offset for name, offset in at.items()}
+        addresses |= {
+            "shared": _address(self.plan.shared),
+            "integers": _address(self.plan.integers),
         }
-        return Lanes(**arrays | others)
+        return Lanes(**addresses), memory[at["progress"] :]
 
 
 def _aligned(length: int) -> Floats:
@@ -114,4 +118,4 @@ def _aligned(length: int) -> Floats:
 
 
 def _address(array: NDArray[Any]) -> int:
-    return int(array.ctypes.data)
+    return int(array.__array_interface__["data"][0])

@@ -14,6 +14,7 @@ from trophic.engine.batch import Batch
 CEILING = 1e30
 """A run that passes this is stopped as unbounded."""
 MAXIMA, MINIMA = 0, 1
+_FIRST_STEP = 1e-3  # A few steps correct it for any time scale.
 
 
 class Status(enum.IntEnum):
@@ -85,7 +86,7 @@ class Runs:
         *,
         time: ArrayLike = 0.0,
         index: ArrayLike | None = None,
-        step: ArrayLike = 0.01,
+        step: ArrayLike = _FIRST_STEP,
         longest: ArrayLike = np.inf,
         tangent: ArrayLike | None = None,
     ) -> Runs:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,7 @@ def load_experiment(path: str | os.PathLike[str]) -> Experiment:
         raise InputError(f"The experiment file {quoted(path, 200)} does not exist.")
     path = Path(path)
     try:
-        tables = _tables(path)
+        tables = model_file.read_tables(path)
         version = tables.pop("format", None)
         if type(version) is not int or version != FORMAT:
             raise InputError(f"An experiment file starts with the line: format = {FORMAT}")
@@ -39,20 +38,9 @@ def is_experiment(path: str | os.PathLike[str]) -> bool:
     if not str(path).lower().endswith(".toml") or not os.path.isfile(path):  # noqa: PTH113
         return False
     try:
-        return not isinstance(_tables(Path(path)).get("species"), dict)
+        return not isinstance(model_file.read_tables(Path(path)).get("species"), dict)
     except InputError:
         return True  # Loading it says what is wrong.
-
-
-def _tables(path: Path) -> dict[str, Any]:
-    try:
-        if path.stat().st_size > model_file.MAX_BYTES:
-            raise InputError(f"The file is past the limit of {model_file.MAX_BYTES // 10**6} MB.")
-        return tomllib.loads(model_file._decoded(path.read_bytes()))
-    except OSError as error:
-        raise InputError(f"The file cannot be read: {error.strerror}.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"This is not valid TOML: {error}.") from None
 
 
 def _source(tables: dict[str, Any], folder: Path) -> Any:

@@ -37,11 +37,7 @@ def load(source: str | os.PathLike[str]) -> Model:
             + suggestion(str(source), built_in_models())
         )
     try:
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"The file is past the limit of {MAX_BYTES // 10**6} MB.")
-        return from_toml(_decoded(path.read_bytes()))
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        return _model(read_tables(path))
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
 
@@ -53,12 +49,29 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
 
 def from_toml(text: str) -> Model:
     """The model in the text of a model file."""
+    return _model(_parsed(text))
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """The tables of a TOML file, however an editor has saved it."""
     try:
-        tables = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"The file is past the limit of {MAX_BYTES // 10**6} MB.")
+        return _parsed(_decoded(path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"The file cannot be read: {error.strerror}.") from None
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except ValueError as error:
         raise InputError(f"This is not valid TOML: {error}.") from None
     except RecursionError:
         raise InputError("The tables are nested too deeply.") from None
+
+
+def _model(tables: dict[str, Any]) -> Model:
     version = tables.pop("format", None)
     if version is None:
         raise InputError(f"A model file starts with the line: format = {FORMAT}")

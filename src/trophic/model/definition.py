@@ -23,23 +23,38 @@ LEVEL = "food_level"
 
 
 class Column:
-    """A value for each row of a table; None where there is none."""
+    """A value for each row of a table; None where there is none.
+
+    Attributes:
+        formulas: The rows that hold each formula.
+        numbers: NaN in the rows that hold no number.
+    """
 
     def __init__(self, values: Iterable[Value | None]) -> None:
-        self.values = tuple(values)
-        distinct = dict.fromkeys(self.values)
-        self.uniform = len(distinct) == 1
+        self.values = values = tuple(values)
+        self.uniform = values.count(values[0]) == len(values)
         self.formulas: dict[str, Indices] = {}
-        if self.uniform and isinstance(self.values[0], str):
-            self.formulas[self.values[0]] = np.arange(len(self.values))
-            self.numbers = np.full(len(self.values), np.nan)
+        if self.uniform:
+            self.numbers = np.full(
+                len(values), values[0] if isinstance(values[0], float) else np.nan
+            )
+            self.formulas = (
+                {values[0]: np.arange(len(values))} if isinstance(values[0], str) else {}
+            )
             return
-        rows: dict[str, list[int]] = {value: [] for value in distinct if isinstance(value, str)}
-        for row, value in enumerate(self.values if rows else ()):
+        rows: dict[str, list[int]] = {}
+        for row, value in enumerate(values):
             if isinstance(value, str):
-                rows[value].append(row)
+                rows.setdefault(value, []).append(row)
         self.formulas = {text: np.array(found) for text, found in rows.items()}
-        self.numbers = np.array([v if isinstance(v, float) else np.nan for v in self.values])
+        self.numbers = np.array([v if isinstance(v, float) else np.nan for v in values])
+
+    @cached_property
+    def filled(self) -> slice | Indices:
+        """Selects the rows that hold a value."""
+        if None not in self.values:
+            return slice(None)
+        return np.flatnonzero([value is not None for value in self.values])
 
     def changed(self, changes: Mapping[int, Value]) -> Column:
         """A copy with some rows replaced."""

@@ -34,6 +34,11 @@ class Kind:
     shares: Mapping[str, float] = field(default_factory=dict)
     sign: int = 0
 
+    @property
+    def default_law(self) -> str:
+        """The law of an entry that names none."""
+        return next(iter(self.laws))
+
 
 _HOLLING = (
     "rate * consumer * preference * resource**hill / "

@@ -1,6 +1,6 @@
 """Turns a model's tables into a graph, and each column into an expression and its inputs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +11,9 @@ from trophic.algebra.sums import total
 from trophic.algebra.system import STATE, Flags, Floats, Graph, Indices
 from trophic.errors import InputError, quoted
 from trophic.model.balance import Balance, Outline, Step, balance
-from trophic.model.definition import LEVEL, Column, Definition, Process
+from trophic.model.definition import LEVEL, Column, Definition, Process, Value
 from trophic.model.names import Reference, ends_of, moving_names, references, resolve
-from trophic.model.values import Values
+from trophic.model.values import Values, spread
 
 MAX_MOVING_FORMULAS = 50
 """The most different formulas of time or biomass in one coefficient or trait."""
@@ -25,6 +25,7 @@ class Lowering:
     def __init__(self, model: Definition) -> None:
         self.model, self._moving = model, moving_names(model)
         self._sources: dict[str, Callable[[Values], Floats]] = {}
+        self._used: dict[tuple[str, tuple[str, ...]], list[Reference]] = {}
         self._built: dict[str, Expr] = {}
         self._masks: dict[str, Flags] = {}
         self._relations: dict[str, tuple[Indices, Indices]] = {}
@@ -34,7 +35,6 @@ class Lowering:
         self._masks |= {"food": kinds == "food", "compartment": kinds != "food"}
         steps = tuple(self._step(f"p{k}", process) for k, process in enumerate(model.processes))
         recycles = any(value != 0 for value in model.traits["recycling_share"].values)
-        self._sources["floor"] = self.floor
         self.balance: Balance = balance(
             Outline(
                 steps,
@@ -45,9 +45,16 @@ class Lowering:
         )
         self.graph = Graph(model.size, len(model.nodes), self._relations, self._masks)
 
+    def fits(self, changes: Mapping[str, Iterable[Value]]) -> bool:
+        """Whether this also serves the model with these parameters and traits changed."""
+        return not (self._moving | {"recycling_share"}) & changes.keys() and not any(
+            isinstance(value, str) for values in changes.values() for value in values
+        )
+
     def inputs(self, values: Values) -> dict[str, Floats]:
         """The inputs of the expressions."""
-        return {name: source(values) for name, source in self._sources.items()}
+        found = {name: source(values) for name, source in self._sources.items()}
+        return found | {"floor": self.floor(values)}
 
     def floor(self, values: Values) -> Floats:
         """Each node's extinction threshold; 0 if it has an inflow, and so can come back from 0."""
@@ -55,7 +62,7 @@ class Lowering:
         for process in self.model.of_kind("input"):
             steady = process.built_in and not self._moves(process.columns["rate"], process)
             flows = values.coefficient(process, "rate") > 0 if steady else np.ones((1, 1), bool)
-            fed = np.broadcast_to(fed, (max(len(fed), len(flows)), fed.shape[1])).copy()
+            fed = spread(fed, max(len(fed), len(flows)), fed.shape[1])
             fed[:, process.ends[0]] |= flows
         return np.where(fed, 0.0, values.named("extinct_below"))
 
@@ -79,7 +86,7 @@ class Lowering:
                     carries = carries & (values.coefficient(process, name) > 0)
             found.append(carries)
         runs = max(map(len, found))
-        return np.hstack([np.broadcast_to(part, (runs, part.shape[1])) for part in found])
+        return np.hstack([spread(part, runs, part.shape[1]) for part in found])
 
     def _step(self, name: str, process: Process) -> Step:
         if len(process.ends) == 1:
@@ -122,7 +129,7 @@ class Lowering:
                 self._sources[label] = source if sides else lambda v: source(v)[:, :1]
                 return given(label, relation if sides else SCALAR)
             (side,) = sides
-            self._sources[label] = lambda v: self._at_nodes(source(v), ends[side])
+            self._sources[label] = lambda v: _at_nodes(source(v), ends[side], len(v.model.nodes))
             return (
                 end(relation, side, given(label, NODES)) if len(ends) > 1 else given(label, NODES)
             )
@@ -153,8 +160,10 @@ class Lowering:
         return {0, 1}
 
     def _references(self, column: Column, text: str, process: Process | None) -> list[Reference]:
-        where = self.model.row_name(process, column.formulas[text][0])
-        return references(self.model, text, ends_of(process), where)
+        if (key := (text, ends_of(process))) not in self._used:
+            where = self.model.row_name(process, column.formulas[text][0])
+            self._used[key] = references(self.model, *key, where)
+        return self._used[key]
 
     def _moves(self, column: Column, process: Process | None) -> list[str]:
         """The formulas of a column that change during a run."""
@@ -203,10 +212,11 @@ class Lowering:
             self._built[name] = built
         return self._built[name]
 
-    def _at_nodes(self, values: Floats, nodes: Indices) -> Floats:
-        spread = np.ones((len(values), len(self.model.nodes)))
-        spread[:, nodes] = values
-        return spread
-
     def _flags(self, nodes: Indices) -> Flags:
         return np.bincount(nodes, minlength=len(self.model.nodes)) > 0
+
+
+def _at_nodes(values: Floats, nodes: Indices, count: int) -> Floats:
+    spread = np.ones((len(values), count))
+    spread[:, nodes] = values
+    return spread

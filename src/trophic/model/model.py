@@ -14,7 +14,8 @@ import numpy as np
 from trophic.algebra.system import Floats
 from trophic.errors import InputError, listed, number, quoted, unknown
 from trophic.model import schema
-from trophic.model.definition import Definition
+from trophic.model.definition import Definition, Value
+from trophic.model.entries import value_of
 from trophic.model.flows import Flows, evaluate
 from trophic.model.lowering import Lowering
 from trophic.model.names import Setting, nodes_of, setting
@@ -43,9 +44,9 @@ class Model:
     def __init__(self, **tables: Any) -> None:
         self._adopt(schema.read(tables))
 
-    def _adopt(self, definition: Definition) -> Model:
+    def _adopt(self, definition: Definition, lowering: Lowering | None = None) -> Model:
         self._definition = definition
-        self._lowering = Lowering(definition)
+        self._lowering = lowering or Lowering(definition)
         self._values = Values(definition)
         self._values.check()
         return self
@@ -130,23 +131,26 @@ class Model:
             `model.set(K=2, xP="0.08 * (1 + 0.5 * sin(t))", start={"R": 0.8})`
         """
         model = self._definition
-        parameters, traits = dict(model.parameters), dict(model.traits)
+        changes: dict[str, dict[int, Value]] = {}  # By node; a parameter has one entry.
         for name, given in {**(values or {}), **more}.items():
+            labelled = {name: given}
             if isinstance(given, Mapping):
-                changes = {f"{name}[{species}]": value for species, value in given.items()}
+                labelled = {f"{name}[{species}]": value for species, value in given.items()}
+            for label, raw in labelled.items():
+                target = setting(model, label)
+                nodes = [0] if target.name in model.parameters else nodes_of(model, target)
+                changes.setdefault(target.name, {}).update(
+                    dict.fromkeys(nodes, value_of(raw, label))
+                )
+        parameters, traits = dict(model.parameters), dict(model.traits)
+        for name, by_node in changes.items():
+            if name in parameters:
+                parameters[name] = dataclasses.replace(parameters[name], value=by_node[0])
             else:
-                changes = {name: given}
-            for label, raw in changes.items():
-                target, value = setting(model, label), schema.value_of(raw, str(label))
-                if target.name in parameters:
-                    parameters[target.name] = dataclasses.replace(
-                        parameters[target.name], value=value
-                    )
-                else:
-                    rows = dict.fromkeys(nodes_of(model, target), value)
-                    traits[target.name] = traits[target.name].changed(rows)
+                traits[name] = traits[name].changed(by_node)
+        same = self._lowering.fits({name: by_node.values() for name, by_node in changes.items()})
         changed = dataclasses.replace(model, parameters=parameters, traits=traits)
-        return _rebuilt(changed)
+        return _rebuilt(changed, self._lowering if same else None)
 
     def rates(
         self, biomass: Mapping[str, float] | None = None, *, time: float = 0.0
@@ -225,5 +229,5 @@ class Model:
         return np.array(list(state.values()))
 
 
-def _rebuilt(definition: Definition) -> Model:
-    return Model.__new__(Model)._adopt(definition)
+def _rebuilt(definition: Definition, lowering: Lowering | None = None) -> Model:
+    return Model.__new__(Model)._adopt(definition, lowering)

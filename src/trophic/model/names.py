@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from trophic.algebra.formula import parse
 from trophic.errors import InputError, quoted, suggestion, unknown
-from trophic.model.definition import LEVEL, Column, Definition, Process
+from trophic.model.definition import LEVEL, Definition, Process
 from trophic.model.laws import KINDS
 
 MAX_CHAIN = 40
@@ -69,31 +69,36 @@ def references(model: Definition, text: str, ends: tuple[str, ...], where: str) 
 
 def moving_names(model: Definition) -> set[str]:
     """The parameters and traits that change during a run. Refuses circular definitions."""
-    depth: dict[str, int] = {}
+    depth = {name: 1 for name, p in model.parameters.items() if not isinstance(p.value, str)}
     moving: set[str] = set()
-
-    def visit(name: str, path: tuple[str, ...]) -> int:
-        if name in path:
-            circle = " -> ".join((*path[path.index(name) :], name))
-            raise InputError(f"These formulas are circular: {circle}. Give one of them a number.")
-        if len(path) + depth.get(name, 0) > MAX_CHAIN:
-            raise InputError(f"{path[0]} rests on a chain of more than {MAX_CHAIN} formulas.")
-        if name not in depth:
-            is_trait, below = name in model.traits, 0
-            column = model.traits[name] if is_trait else Column([model.parameters[name].value])
-            for text in column.formulas:
-                where = f"{'trait' if is_trait else 'parameter'} {quoted(name)}"
-                for used in references(model, text, ONE_END if is_trait else (), where):
-                    named = used.kind in ("parameter", "trait")
-                    below = max(below, visit(used.name, (*path, name)) if named else 0)
-                    moving.update([name] if not named or used.name in moving else [])
-            depth[name] = below + 1
-        return depth[name]
-
-    depth |= {name: 1 for name, p in model.parameters.items() if not isinstance(p.value, str)}
     for name in (*model.parameters, *model.traits):
-        visit(name, ())
+        _trace(model, (name,), depth, moving)
     return moving
+
+
+def _trace(
+    model: Definition, path: tuple[str, ...], depth: dict[str, int], moving: set[str]
+) -> int:
+    """The length of the longest chain from the last name of `path`, which is noted if it moves."""
+    *before, name = path
+    if name in before:
+        circle = " -> ".join(path[path.index(name) :])
+        raise InputError(f"These formulas are circular: {circle}. Give one of them a number.")
+    if len(before) + depth.get(name, 0) > MAX_CHAIN:
+        raise InputError(f"{path[0]} rests on a chain of more than {MAX_CHAIN} formulas.")
+    if name not in depth:
+        is_trait, below = name in model.traits, 0
+        where = f"{'trait' if is_trait else 'parameter'} {quoted(name)}"
+        for text in (
+            model.traits[name].formulas if is_trait else [str(model.parameters[name].value)]
+        ):
+            for used in references(model, text, ONE_END if is_trait else (), where):
+                if named := used.kind in ("parameter", "trait"):
+                    below = max(below, _trace(model, (*path, used.name), depth, moving))
+                if not named or used.name in moving:
+                    moving.add(name)
+        depth[name] = below + 1
+    return depth[name]
 
 
 def setting(model: Definition, text: str) -> Setting:

@@ -1,5 +1,6 @@
 """The numbers of a model, for one run or for many that differ in some settings."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -48,9 +49,8 @@ class Values:
                 about = f" ({parameter.description})" if parameter.description else ""
                 raise InputError(f"{error}{about}")
         for name, column in model.traits.items():
-            has = np.array([value is not None for value in column.values])
-            if bad := _outside(self.named(name)[:, has], *allowed(name, built_in=False)):
-                node = int(np.flatnonzero(has)[bad[1]])
+            if bad := _outside(self.named(name)[:, column.filled], *allowed(name, built_in=False)):
+                node = int(np.arange(len(model.nodes))[column.filled][bad[1]])
                 what = f"The {name} of {quoted(model.nodes[node])}"
                 raise self._error(what, column.values[node], (node,), bad)
         for process in model.processes:
@@ -68,14 +68,14 @@ class Values:
         if Setting(name) in self._varied:
             return self._varied[Setting(name)][:, None]
         value = self.model.parameters[name].value
-        return self._formula(value, (), ()) if isinstance(value, str) else np.full((1, 1), value)
+        return self._formula(value, (), ()) if isinstance(value, str) else np.array([[value]])
 
     def _trait(self, name: str) -> Floats:
         values = self._column(self.model.traits[name], None)
-        values = np.broadcast_to(values, (len(values), len(self.model.nodes)))
+        values = spread(values, len(values), len(self.model.nodes))
         for target, varied in self._varied.items():
             if target.name == name:
-                values = np.broadcast_to(values, (len(varied), values.shape[1])).copy()
+                values = spread(values, len(varied), values.shape[1])
                 values[:, nodes_of(self.model, target)] = varied[:, None]
         return values
 
@@ -86,7 +86,7 @@ class Values:
             found = self._formula(text, ends_of(process), nodes)
             if column.uniform:
                 return found
-            values = np.broadcast_to(values, (max(len(values), len(found)), values.shape[1])).copy()
+            values = spread(values, max(len(values), len(found)), values.shape[1])
             values[:, rows] = found
         return values
 
@@ -133,12 +133,21 @@ class Values:
         )
 
 
+def spread(values: Floats, runs: int, rows: int) -> Floats:
+    """A copy with its axes of length 1 stretched."""
+    result = np.empty((runs, rows), values.dtype)
+    result[...] = values
+    return result
+
+
 def _outside(
     values: Floats, low: float, high: float
 ) -> tuple[int, int, float, float, float] | None:
     """The run, row and value of the first entry that is out of range, and the range."""
-    good = np.isfinite(values) & (values >= low) & (values <= high)
-    if good.all():
+    if not values.size:
         return None
-    run, row = np.argwhere(~good)[0]
+    least, most = (values.item(),) * 2 if values.size == 1 else (values.min(), values.max())
+    if low <= least <= most <= high and math.isfinite(least) and math.isfinite(most):
+        return None
+    run, row = np.argwhere(~(np.isfinite(values) & (values >= low) & (values <= high)))[0]
     return int(run), int(row), float(values[run, row]), low, high

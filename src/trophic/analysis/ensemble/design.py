@@ -105,11 +105,7 @@ class Design:
         """The model of one replicate, which `simulate` runs exactly as the ensemble does."""
         web = self.web(replicate, treatment)
         base = self._model(web, treatment.fixed) if self.random_webs else treatment.first
-        model = _with_draws(base, treatment, self._fractions(replicate, replicate + 1), 0)
-        if self.random_webs or model.time_scale == base.time_scale:
-            return model
-        # Replicates of one model share its time scale, which sets the first step.
-        return Model(**model.to_dict() | {"time_scale": base.time_scale})
+        return _with_draws(base, treatment, self._fractions(replicate, replicate + 1), 0)
 
     def draws(self, treatment: Treatment) -> dict[str, Floats]:
         """What is drawn for each replicate. With random webs, the traits are left out."""

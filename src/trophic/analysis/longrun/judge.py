@@ -164,6 +164,7 @@ class Judge:
             plain = peaks[retry].prominent(troughs, 0.01 * (self.high - self.low)[which])
             peaks.times[retry, : plain.times.shape[1]] = plain.times
             peaks.heights[retry, : plain.times.shape[1]] = plain.heights
+            peaks.count[retry] = plain.count
             lengths[retry] = repeats.repeat_length(plain, tolerance[retry])
         # Each half of the window holds a whole repeat, so the halves must reach the same height.
         level = ~(self.present & (np.abs(self.trend - 1) > 20 * max(FLAT, self.noise))).any(axis=1)

@@ -1,6 +1,7 @@
 """Looks for repetition in series of peaks. Each row holds the latest peak first, then NaN."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ class Peaks:
     def __getitem__(self, key: Any) -> "Peaks":
         return Peaks(self.times[key], self.heights[key])
 
-    @property
+    @cached_property
     def count(self) -> Indices:
         """How many there are."""
         return np.count_nonzero(~np.isnan(self.heights), axis=-1)
@@ -57,18 +58,19 @@ def repeat_length(peaks: Peaks, tolerance: Floats) -> Indices:
     """
     heights, count = peaks.heights, peaks.count
     lengths = np.zeros(len(heights), np.intp)
-    with np.errstate(invalid="ignore"):
-        close = np.abs(heights[:, 1 : MAX_PEAKS + 1] - heights[:, :1]) <= tolerance[:, None]
-    for n in (np.flatnonzero(close.any(axis=0)) + 1).tolist():
-        rows = np.flatnonzero(close[:, n - 1] & (lengths == 0) & (count > 2 * n))
-        phases = _by_phase(heights[rows], n)
-        spread = np.fmax.reduce(phases, axis=1) - np.fmin.reduce(phases, axis=1)
-        spread, latest = spread.max(axis=1), phases[:, 0]
-        distinct = np.ones(len(rows), bool)
-        for divisor in (d for d in range(1, n) if n % d == 0):
-            distinct &= np.abs(latest - np.roll(latest, divisor, axis=1)).max(axis=1) > 10 * spread
-        lengths[rows] = np.where(distinct, n, -1) * (spread <= tolerance[rows])
-    return np.maximum(lengths, 0)
+    close = np.abs(heights[:, 1 : MAX_PEAKS + 1] - heights[:, :1]) <= tolerance[:, None]
+    close &= 2 * np.arange(1, close.shape[1] + 1) < count[:, None]
+    while close.any():
+        n = int(close.any(axis=0).argmax()) + 1
+        rows = np.flatnonzero(close[:, n - 1])
+        phases = _by_phase(heights[rows, : count[rows].max()], n)
+        spread = (np.fmax.reduce(phases, axis=1) - np.fmin.reduce(phases, axis=1)).max(axis=1)
+        agree, latest = spread <= tolerance[rows], phases[:, 0]
+        close[:, n - 1] = close[rows[agree]] = False
+        for divisor in (d for d in range(1, n) if n % d == 0 and agree.any()):
+            agree &= np.abs(latest[:, divisor:] - latest[:, :-divisor]).max(axis=1) > 10 * spread
+        lengths[rows[agree]] = n
+    return lengths
 
 
 def period_of(peaks: Peaks, lengths: Indices) -> Floats:
@@ -105,5 +107,5 @@ def fills_a_band(peaks: Peaks) -> Flags:
 
 def _by_phase(heights: Floats, n: int) -> Floats:
     """[row, repeat, place in the repeat]."""
-    padded = np.pad(heights, ((0, 0), (0, -heights.shape[1] % n)), constant_values=np.nan)
+    padded = np.hstack([heights, np.full((len(heights), -heights.shape[1] % n), np.nan)])
     return padded.reshape(len(heights), padded.shape[1] // n, n)

@@ -15,12 +15,12 @@ from trophic.engine.threads import one_blas_thread
 
 WINDOW_TURNS = 128
 _PROBE_TURNS = 32
-_PROBES = (1 / 8, 1 / 4, 1 / 2, 1)  # When a run is probed, as fractions of the transient.
+_PROBES = (3 / 16, 3 / 8, 5 / 8, 1)  # When a run is probed, as fractions of the transient.
 
 
 def bytes_per_run(size: int) -> int:
     """The working memory of one run: its turning points, and a few Jacobians."""
-    return 8 * size * (12 * WINDOW_TURNS + 6 * size)
+    return 8 * size * (8 * WINDOW_TURNS + 6 * size)
 
 
 def settle(

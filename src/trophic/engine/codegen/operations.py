@@ -62,6 +62,16 @@ def power(base: Value, exponent: Value) -> Value:
     return result.value
 
 
+def rough_reciprocal(x: Value) -> Value:
+    """1 / x to 6%, for 0 <= x < 1e300. A float's bits are nearly linear in its logarithm."""
+    return (0x7FDE623822FC16E6 - x.reinterpreted()).reinterpreted()
+
+
+def rough_inverse_eighth_root(x: Value) -> Value:
+    """x ** (-1/8) to 7%, in the same way."""
+    return ((_ONE_BITS // 8 * 9) - (x.reinterpreted() >> 3)).reinterpreted()
+
+
 def tanh(x: Value) -> Value:
     """From exp, but from its series near 0, where that would cancel."""
     series = x * polynomial(x * x, [1, -1 / 3, 2 / 15, -17 / 315, 62 / 2835, -1382 / 155925])

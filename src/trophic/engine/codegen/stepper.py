@@ -1,7 +1,8 @@
 """One step of Dormand and Prince's 8th-order method (DOP853) in every lane at once.
 
 Each lane has its own time and step length, and accepts or rejects its step by itself. The error
-is the largest over the rows, so one rare species counts as much as all the others.
+is the largest over the rows, so one rare species counts as much as all the others. An estimate
+needs no more than a digit, so it is computed without divisions and roots, which are slow.
 """
 
 import functools
@@ -15,11 +16,12 @@ from scipy.integrate import DOP853
 
 from trophic.engine.codegen.code import Array, Value, Variable
 from trophic.engine.codegen.frame import DEGREE, STAGES, Frame
+from trophic.engine.codegen.operations import rough_inverse_eighth_root, rough_reciprocal
 
 END = 12
 """The stage that holds the derivative at the end of the step."""
 MAX_GROWTH = 6.0
-_SAFETY, _MAX_SHRINK = 0.8, 0.2
+_SAFETY, _MAX_SHRINK = 0.76, 0.2
 _TANGENT_RANGE = 1e50
 _MOTION_DISCOUNT = 0.05
 # A step may miss the top of a running maximum by this many times the relative tolerance.
@@ -65,10 +67,8 @@ class Stepper:
 
         error, eventful, ceiling, tangent_size = self._judge(length)
         accepted = error <= 1
-        root = error.intrinsic("sqrt").intrinsic("sqrt").intrinsic("sqrt")
-        next_length = length * (_SAFETY / root).at_least(_MAX_SHRINK).at_most(
-            self._per_lane(lane.growth)
-        )
+        factor = (_SAFETY * rough_inverse_eighth_root(error)).at_least(_MAX_SHRINK)
+        next_length = length * factor.at_most(self._per_lane(lane.growth))
         finished = accepted & last
         # A last step is cut short, which says little about how long the next can be.
         lane.proposal[0] = finished.choose(proposal, next_length)
@@ -130,7 +130,7 @@ class Stepper:
         for place in self._rows(0, sizes.stride):
             before, after = lane.y.load(place, width), lane.ahead.load(place, width)
             size, floor = abs(after).at_least(abs(before)), lane.floor.load(place, width)
-            weigh(place, weight := 1 / size.fma(rtol, lane.slack.load(place, width)))
+            weigh(place, weight := rough_reciprocal(size.fma(rtol, lane.slack.load(place, width))))
             first, staged, last = (
                 self.frame.slope(k).load(place, width) for k in (0, END - 1, END)
             )
@@ -138,7 +138,7 @@ class Stepper:
             # the usual estimate. Two slopes at the step's end then differ by about that much.
             # Where the row also moves, the difference is discounted as ordinary truncation.
             gap, motion = abs(last - staged), abs(first) + abs(last)
-            ringing = gap / motion.fma(_MOTION_DISCOUNT, gap) * gap * weight
+            ringing = gap * rough_reciprocal(motion.fma(_MOTION_DISCOUNT, gap)) * gap * weight
             missed.value = (ringing * length.spread(width)).at_least(missed.value)
             # Maxima pass over NaN. A sum does not.
             poison.value = (after + last).fma(0, poison.value)
@@ -156,8 +156,8 @@ class Stepper:
             missed.value = (gap / (abs(seen[-1]) * rtol * _MEMORY_SLACK)).at_least(missed.value)
 
         high, low = self._largest(fifth.value), self._largest(third.value)
-        blend = high.fma(high, (low * low).fma(0.01, 1e-300)).intrinsic("sqrt")
-        error = self._largest(missed.value).at_least(length * high * high / blend)
+        discount = high * rough_reciprocal(high.at_least(0.1 * low).at_most(1e290))
+        error = self._largest(missed.value).at_least(length * high * discount)
         broken = self._largest(poison.value.differs(0).choose(1, 0)) > 0
         eventful = near.value | (sizes.turns > 0).choose(turning.value, 0)
         above = self._lanes(highest.value > ceiling)

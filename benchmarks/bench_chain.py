@@ -1,0 +1,73 @@
+"""Bare integration of 1,024 subsidised chains for 2,000 units of time, on one core."""
+
+import functools
+import importlib.util
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.integrate import DOP853
+
+import trophic
+from benchmarks import chain
+from benchmarks.harness import Row, one_core, seconds
+from benchmarks.peak import peak_flops
+from trophic.analysis.setup import Setup
+from trophic.engine.explicit import Tolerance
+from trophic.engine.integrate import integrate
+
+CELLS, UNTIL = chain.cells(32), 2000.0
+
+
+def per_run(solve: chain.Solver, rows: np.ndarray = CELLS, repeats: int = 5) -> float:
+    return seconds(lambda: solve(rows, UNTIL), repeats) / len(rows)
+
+
+@one_core
+def run() -> Iterator[Row]:
+    for wanted in (1e-6, 1e-9):
+        tolerance, reached = chain.matched(chain.with_trophic, wanted)
+        ours = per_run(chain.with_trophic(tolerance), repeats=15)
+        label = f"Chains at an error of {wanted:.0e}"
+        yield Row(label, 1e6 * ours, "µs a run", f"rtol {tolerance:.1e}, error {reached:.1e}")
+        for peer, least, (theirs, detail) in _peers(wanted):
+            detail = f"{1e3 * theirs:.3g} ms a run; {detail}"
+            yield Row(f"{label}, against {peer}", theirs / ours, "times", detail, least=least)
+    yield _share_of_peak(tolerance, ours)
+
+
+def _peers(wanted: float) -> Iterator[tuple[str, float, tuple[float, str]]]:
+    def best(make, methods, rows, repeats):
+        found = []
+        for method in methods:
+            tolerance, reached = chain.matched(functools.partial(make, method=method), wanted)
+            took = per_run(make(tolerance, method), rows, repeats)
+            found.append((took, f"{method}, error {reached:.1e}"))
+        return min(found)
+
+    yield (
+        "a solve_ivp loop",
+        1000,
+        best(chain.with_scipy, ("DOP853", "LSODA", "RK45"), chain.cells(4), 2),
+    )
+    if importlib.util.find_spec("heyoka"):
+        solve, detail = chain.best_heyoka(wanted, per_run)
+        yield "heyoka", 1.25, (per_run(solve, repeats=15), detail)
+    if importlib.util.find_spec("diffrax"):
+        yield "diffrax", 30, best(chain.with_diffrax, ("Dopri8", "Tsit5"), CELLS, 2)
+
+
+def _share_of_peak(tolerance: float, per_run_seconds: float) -> Row:
+    """Counts the arithmetic of the derivative and of the stages, but not of the step control."""
+    setup = Setup.of(trophic.load("subsidy"), {"w": CELLS[:, 0], "A": CELLS[:, 1]})
+    runs = setup.runs(UNTIL)
+    integrate(setup.batch, runs, UNTIL, Tolerance(tolerance))
+    code = setup.batch.source()
+    derivative = len(re.findall(r"= f(add|sub|mul|div) ", code)) + 2 * len(
+        re.findall(r"call .*fmuladd", code)
+    )
+    weights = sum(np.count_nonzero(table) for table in (DOP853.A, DOP853.B, DOP853.E3, DOP853.E5))
+    rate = (12 * derivative + 3 * 2 * weights) * runs.steps.mean() / per_run_seconds
+    peak = peak_flops()
+    detail = f"{rate / 1e9:.1f} of {peak / 1e9:.1f} GFLOP/s, the rate of pure fused multiply-adds"
+    return Row("The kernel's share of the core's peak", 100 * rate / peak, "%", detail)

@@ -1,0 +1,103 @@
+"""Niche webs under the `scaled` preset to t = 2,000, against NumPy with SciPy's best method."""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+import trophic
+from benchmarks.harness import Row, loosest, seconds, shared
+
+UNTIL, ERROR_AT, ERROR, THRESHOLD = 2000.0, 100.0, 1e-6, 1e-6
+TOLERANCES = 10 ** np.arange(-4, -12, -0.5)
+MANY, SAMPLE = 1000, 9
+
+
+def with_scipy(model: trophic.Model, until: float, tolerance: float, method: str) -> np.ndarray:
+    """Matrix-vector products, with the extinct set to 0 in the derivative as ATNr does it."""
+    position = {name: k for k, name in enumerate(model.species)}
+    eats = np.zeros((len(position), len(position)))
+    for resource, consumer in model.web.links:
+        eats[position[consumer], position[resource]] = 1
+    producer, speed = ~eats.any(axis=1), np.array(list(model.traits["mass"].values())) ** -0.25
+    diet = eats / np.maximum(eats.sum(axis=1, keepdims=True), 1)
+    growth, loss, efficiency = speed * producer, 0.314 * speed, np.where(producer, 0.545, 0.906)
+    ingestion, half = 8 * loss, 0.5**1.2
+
+    def slope(_: float, state: np.ndarray) -> np.ndarray:
+        biomass = state * (state > THRESHOLD)
+        food = biomass**1.2
+        eating = ingestion * biomass / (half + 0.8 * biomass + diet @ food)
+        own = biomass * (growth * (1 - biomass / 10) - loss)
+        return own + eating * (diet @ (efficiency * food)) - food * (eating @ diet)
+
+    options = {"rtol": tolerance, "atol": tolerance * 1e-3, "t_eval": [until]}
+    return solve_ivp(slope, (0, until), list(model.start.values()), method, **options).y[:, -1]
+
+
+def with_trophic(model: trophic.Model, until: float, tolerance: float) -> np.ndarray:
+    run = trophic.simulate(model, times=[until], rtol=tolerance, progress=False)
+    return np.array(list(run.final.values()))
+
+
+def tolerance_for(solve, models: Sequence[trophic.Model]) -> float:
+    """The loosest at which the median web's worst living species is within `ERROR` at t = 100."""
+
+    def error(tolerance: float) -> float:
+        errors = []
+        for model in models:
+            exact = _exact(model)
+            living = exact > 10 * THRESHOLD
+            errors.append(
+                np.abs(solve(model, ERROR_AT, tolerance)[living] / exact[living] - 1).max()
+            )
+        return float(np.median(errors))
+
+    return loosest(error, ERROR, TOLERANCES)[0]
+
+
+@functools.cache
+def _exact(model: trophic.Model) -> np.ndarray:
+    return with_scipy(model, ERROR_AT, 1e-13, "DOP853")
+
+
+def best_scipy(models: Sequence[trophic.Model]) -> tuple[float, str]:
+    """The time per web of SciPy's fastest method at the wanted error."""
+    found = []
+    for method in ("LSODA", "DOP853", "RK45"):
+        solve = functools.partial(with_scipy, method=method)
+        tolerance = tolerance_for(solve, models)
+        took = seconds(lambda s=solve, t=tolerance: [s(m, UNTIL, t) for m in models], 2, warm=False)
+        found.append((took / len(models), method))
+    return min(found)
+
+
+def many(replicates: int, tolerance: float) -> trophic.Ensemble:
+    settings = {"species": 50, "connectance": 0.15, "start": "uniform(0.05, 1)"}
+    options = {"until": UNTIL, "rtol": tolerance, "workers": 1, "progress": False}
+    return trophic.ensemble("niche", "scaled", settings=settings, replicates=replicates, **options)
+
+
+def run() -> Iterator[Row]:
+    drawn = many(SAMPLE, 1e-6)
+    models = [drawn.replicate(k) for k in range(SAMPLE)]
+    tolerance, (theirs, method) = tolerance_for(with_trophic, models), best_scipy(models)
+    ours = seconds(lambda: many(MANY, tolerance), 1, warm=False) / MANY
+    detail = (
+        f"{1e3 * ours:.1f} ms a web, drawn, built and run; {method} takes {1e3 * theirs:.0f} ms"
+    )
+    yield Row(f"{MANY:,} niche webs of 50 species", theirs / ours, "times", detail, least=40)
+
+    ratios = []
+    folders = (shared() / "reference" / "niche").iterdir()
+    for web in sorted(map(trophic.read_web, folders), key=lambda web: len(web.species)):
+        model = trophic.presets.scaled(web)
+        tolerance, (theirs, method) = tolerance_for(with_trophic, [model]), best_scipy([model])
+        ours = seconds(functools.partial(with_trophic, model, UNTIL, tolerance), 5)
+        ratios.append(theirs / ours)
+        detail = f"{1e3 * ours:.1f} ms; {method} takes {1e3 * theirs:.0f} ms"
+        yield Row(f"One niche web of {len(web.species)} species", ratios[-1], "times", detail)
+    yield Row(
+        "One niche web, geometric mean", float(np.exp(np.log(ratios).mean())), "times", least=20
+    )
