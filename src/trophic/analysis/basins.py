@@ -14,7 +14,7 @@ from trophic.analysis.limits import require_memory
 from trophic.analysis.longrun.settle import bytes_per_run, settle
 from trophic.analysis.longrun.verdicts import REGIMES, Protocol, Regime
 from trophic.analysis.progress import Progress
-from trophic.analysis.result import Result, plain
+from trophic.analysis.result import Result, Variables, plain
 from trophic.analysis.setup import RTOL, Setup, require_model
 from trophic.errors import InputError, listed, positive, quoted, unknown, whole
 from trophic.model.model import Model
@@ -161,7 +161,7 @@ def basins(
         identity={},
         options=jobs.Options(workers, progress=progress),
     )
-    variables = {
+    variables: Variables = {
         "run": (("run",), np.arange(count)),
         "species": (("species",), model.species),
         "outcome": (("run",), _grouped(found)),

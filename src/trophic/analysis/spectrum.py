@@ -12,7 +12,7 @@ from trophic.algebra.system import Floats
 from trophic.analysis import text
 from trophic.analysis.attractor import Attractor
 from trophic.analysis.progress import Progress, tracking
-from trophic.analysis.result import Result, plain
+from trophic.analysis.result import Result, Variables, plain
 from trophic.analysis.setup import RTOL, require_model
 from trophic.analysis.stability.linear import eigenvalues, per_capita
 from trophic.engine.batch import Batch
@@ -126,7 +126,7 @@ def spectrum(
             measured = stretching(
                 batch, runs, found.span, tolerance, count, lambda done: update(0.1 + 0.9 * done)
             )
-    variables = {
+    variables: Variables = {
         "rank": (("rank",), np.arange(len(measured.exponents)) + 1),
         "exponent": (("rank",), measured.exponents),
         "error": (("rank",), measured.errors),

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 _LINKS = ("resource", "consumer", "per_capita", "flux", "diet_share")
 _SPECIES = ("species", "mean", "sd", "cv", "min", "max")
-_DENSITIES = np.logspace(-12, 6, 73)  # Of a resource, relative to the largest start.
+# Of a resource, relative to the largest start. The first stands for the limit at 0.
+_DENSITIES = np.append(1e-18, np.logspace(-9, 4, 105))
 _SCARCE = 1e-40
 _CELLS = 2_000_000  # The most flows to hold at once.
 
@@ -144,7 +145,7 @@ def _feeding(model: Model, states: Floats, times: Floats, memory: Floats | None 
 
 
 def _most_per_capita(model: Model, time: float) -> Floats:
-    """The greatest flux / (resource × consumer), over the resource's density with all else scarce."""
+    """The greatest flux / (resource × consumer) at any density of a resource, all else scarce."""
     (resources, consumers), size = _ends(model), len(model.species)
     densities, most = _DENSITIES * (max(model.start.values()) or 1), np.full(len(resources), np.nan)
     levels = model.traits.get("food_level", {})
@@ -167,5 +168,5 @@ def _peak(curves: Floats) -> Floats:
         np.log(curves[np.clip(top + k, 0, len(curves) - 1), each]) for k in (-1, 0, 1)
     )
     lift = (after - before) ** 2 / (8 * (2 * at - before - after))
-    inside = (top > 0) & (top < len(curves) - 1) & np.isfinite(lift)
+    inside = (top > 1) & (top < len(curves) - 1) & np.isfinite(lift)
     return np.asarray(curves[top, each] * np.exp(np.where(inside, lift, 0)))

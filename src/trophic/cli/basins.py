@@ -18,7 +18,7 @@ def command(
     within: Annotated[
         list[str] | None,
         flag(
-            "The range of a species' starts. Default: a hundredth to ten times its own. Repeatable.",
+            "A species' range of starts. Default: 0.01 to 10 times its own. Repeatable.",
             "SPECIES=LOW:HIGH",
         ),
     ] = None,

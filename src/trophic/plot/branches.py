@@ -52,6 +52,7 @@ def draw_diagram(
     ax: Axes | None = None,
     species: str | None = None,
     over: Sweep | bool = False,
+    invadable: bool = True,
     log: bool = False,
 ) -> Axes:
     """The branches, solid where stable, with their bifurcations. A cycle shows its two extremes.
@@ -59,6 +60,7 @@ def draw_diagram(
     Args:
         species: By default the one with the highest trophic level that is present anywhere.
         over: A sweep whose orbit diagram is drawn beneath, or True to compute one.
+        invadable: Also draw, faintly, the states that an absent species can invade.
         log: A logarithmic axis of biomass.
     """
     arrays, ends = found._arrays, sorted((found.settings["from"], found.settings["to"]))
@@ -66,9 +68,13 @@ def draw_diagram(
     (which,) = positions(found.model, name)
     beneath = _beneath(over, found.model, {found.name: ends}, _ORBIT_VALUES)
     ax, handles = axes(ax, (8.6, 4.8)), dict[str, Any]()
+    simulated_top = 0.0
     if beneath is not None:
         handles["simulated"] = _draw_orbits(ax, beneath, which)
+        simulated_top = np.nanmax(beneath._arrays["maxima"][..., which, :], initial=0)
     for label, style, points in _stretches(found):
+        if label == "invadable state" and not invadable:
+            continue
         for extreme in ("max", "min")[: 1 + (arrays["period"][points[0]] > 0)]:
             (handles[label],) = ax.plot(
                 arrays["value"][points], arrays[extreme][points, which], **style
@@ -76,11 +82,10 @@ def draw_diagram(
     handles = {label: handles[label] for label in _KEY if label in handles}
     ax.set(xlim=ends, xlabel=plain(found.name), ylabel=f"Biomass of {plain(name)}")
     ax.set(title=plain(found.model.name), yscale="log" if log else "linear")
-    if ends[0] > 0 and ends[1] > 50 * ends[0]:
+    if ends[0] > 0 and ends[1] > 200 * ends[0]:
         ax.set_xscale("log")
-    if not log:
-        top = _ceiling(found, which)
-        ax.set_ylim(-0.03 * top, 1.1 * top)
+    top = max(_ceiling(found, which, invadable), simulated_top)
+    ax.set_ylim((max(ax.get_ylim()[0], 1e-5 * top), 2 * top) if log else (-0.03 * top, 1.1 * top))
     handles |= _draw_points(ax, found.bifurcations, name)
     legend_beside(ax, handles=list(handles.values()), labels=list(handles))
     return ax
@@ -122,7 +127,7 @@ def draw_curves(
 
 def _beneath(over: Sweep | bool, model: Model, ranges: dict[str, Any], count: int) -> Sweep | None:
     if over is True:
-        return sweep(model, {name: np.linspace(*ends, count) for name, ends in ranges.items()})
+        return sweep(model, {name: np.linspace(a, b, count) for name, (a, b) in ranges.items()})
     if over is False:
         return None
     same = isinstance(over, Sweep) and over.model.species == model.species
@@ -139,15 +144,19 @@ def _highest(found: Branch) -> str:
     return max(reversed(found.model.species), key=lambda name: (seen[name], levels[name]))
 
 
-def _ceiling(found: Branch, which: int) -> float:
-    """The highest biomass to show. A branch that escapes to infinity would flatten the rest."""
+def _ceiling(found: Branch, which: int, invadable: bool) -> float:
+    """The highest biomass to show.
+
+    A huge unstable cycle, or a branch that escapes to infinity, would flatten the rest.
+    """
     arrays = found._arrays
-    tops = arrays["max"][:, which]
+    tops = arrays["max"][:, which] * (invadable | ~arrays["invadable"])
     widths = np.abs(np.diff(arrays["value"])) * (np.diff(arrays["branch"]) == 0) * (tops[1:] > 0)
     if not widths.any():
         return 1.0
     usual = np.quantile(tops[1:], 0.97, weights=widths, method="inverted_cdf")
-    return float(min(tops.max(), 4 * usual))
+    notable = tops[[*np.flatnonzero(arrays["stable"]), *arrays["event_point"]]].max(initial=0)
+    return float(min(tops.max(), 4 * usual, 2 * notable or np.inf))
 
 
 def _draw_orbits(ax: Axes, orbits: Sweep, which: int) -> Line2D:
@@ -193,7 +202,7 @@ def _joined(steps: NDArray[np.intp], *keys: NDArray[Any]) -> Iterator[tuple[tupl
 
 def _draw_points(ax: Axes, bifurcations: list[Bifurcation], species: str) -> dict[str, Line2D]:
     """Mark each bifurcation, and label those that have room, the simplest first."""
-    handles, taken = {}, list[Any]()
+    handles, taken = dict[str, Line2D](), list[Any]()
     to_axes = ax.transData + ax.transAxes.inverted()
     for each in sorted(bifurcations, key=lambda each: (not each.attractor, each.peaks or 0)):
         (short, marker, colour), place = _POINTS[each.type], (each.value, each.biomass[species])
@@ -208,7 +217,7 @@ def _draw_points(ax: Axes, bifurcations: list[Bifurcation], species: str) -> dic
             zorder=5,
         )
         handles.setdefault(f"{short}: {each.type.replace('hopf', 'Hopf')}", line)
-        spot = to_axes.transform(place)
+        spot = np.nan_to_num(to_axes.transform(place), neginf=-1)
         if all(np.abs((spot - other) / (0.05, 0.06)).max() > 1 for other in taken):
             taken.append(spot)
             ax.annotate(

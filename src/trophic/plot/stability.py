@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.colors import CenteredNorm, SymLogNorm
@@ -37,7 +37,8 @@ def draw_eigenvalues(
         who = listed(present) if len(present) <= 4 else f"{len(present)} species"
         ax.plot(
             np.real(each.eigenvalues), np.imag(each.eigenvalues), _MARKERS[k % 7], color=colour,
-            markerfacecolor=colour if each.stable else "none", markersize=7 - 3 * (len(each.biomass) > 12),
+            markerfacecolor=colour if each.stable else "none",
+            markersize=7 - 3 * (len(each.biomass) > 12),
             label=plain(f"{number}: {who or 'no species'}" + " (stable)" * each.stable),
         )  # fmt: skip
     ax.axvline(0, color=INK, linewidth=0.7, zorder=0)
@@ -86,10 +87,14 @@ def draw_invasion(found: Invasion, *, ax: Axes | None = None) -> Axes:
         order = np.argsort(found._arrays["value"])
         for k, invader in enumerate(found.rates):
             rates, errors = (found._arrays[each][k, order] for each in ("rate", "error"))
-            style = {"color": PALETTE[k % 7], "marker": _MARKERS[k // 7 % 7], "markersize": 3}
+            style: dict[str, Any] = {
+                "color": PALETTE[k % 7],
+                "marker": _MARKERS[k // 7 % 7],
+                "markersize": 3,
+            }
             ax.errorbar(
                 found._arrays["value"][order], rates, 2 * errors, label=plain(invader), **style
-            )  # type: ignore[arg-type]
+            )
             for value in found.thresholds[invader]:
                 ax.annotate(
                     f"{value:.4g}",

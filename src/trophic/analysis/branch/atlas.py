@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -27,6 +28,14 @@ MAX_CYCLING = 12
 """By default, cycles are followed in models of up to this many species."""
 _MOST_POINTS = {False: 40_000, True: 4_000}  # Of equilibria, and of cycles.
 _NEAR_REPEATS = 24  # How many are tried, for each number of laps.
+_MOST_UNSTABLE_SEED = 30  # A multiplier. Chaos holds endless cycles that are never stable.
+_SLIVER = 1e-5  # Of the range. Near a homoclinic orbit, endless narrower windows pile up.
+_NEUTRAL_CYCLES = 5  # How many are tried before a set of species is given up.
+_NEUTRAL = "Neutral cycles, like those of the Lotka-Volterra model, were not followed."
+_CONTINUUM = (
+    "Equilibria that lie on a continuum, as when mass is conserved or two species are "
+    "interchangeable, were not followed."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +56,16 @@ class Arc:
     def marks(self) -> Floats:
         """The marks of each point."""
         return np.array([point.state.marks for point in self.points])
+
+    def shows(self, event: Event) -> bool:
+        """Whether the residents are stable beside `event`, over enough of the range to be seen."""
+        unstable = np.flatnonzero([(p.state.growth > p.state.noise).any() for p in self.points])
+        place, controls = self.points.index(event.point), self.problem.controls
+        first = unstable[unstable < place].max(initial=-1) + 1
+        stop = unstable[unstable > place].min(initial=len(self.points))
+        cut_short = first == 0 or stop == len(self.points)
+        wide = np.ptp(self.values[first:stop]) > _SLIVER * (controls.high - controls.low)[0]
+        return event.otherwise_stable and bool(wide or (cut_short and stop - first > 1))
 
     def passes(self, value: float, marks: Floats, slack: float) -> bool:
         """Whether the branch has these marks at this value, to within the bow of a step."""
@@ -73,7 +92,7 @@ class Atlas:
     def __init__(self, controls: Controls, most_laps: int, seed: int, rtol: float) -> None:
         self.controls, self.most_laps, self.rtol = controls, most_laps, rtol
         size = len(controls.model.species)
-        count, starts = (41, 5) if most_laps else (17, 3) if size <= 30 else (5, 1)
+        count, starts = (81, 3) if most_laps else (17, 3) if size <= 30 else (5, 1)
         self.grid = controls.grid(count)
         self.survey = Survey.of(controls.model, {controls.names[0]: self.grid}, starts, seed, rtol)
         self.exhaustive = bool(self.survey.mortal.sum() <= MAX_EXHAUSTIVE)
@@ -82,6 +101,7 @@ class Atlas:
         self.notes: dict[str, None] = {}
         everyone, typical = np.ones(size, bool), self.survey.typical
         self._rests = Rests(controls, everyone, typical, not self.exhaustive)
+        self._neutral = Counter[bytes]()
         self._ranks = self.survey.setup.ranks[0]
         self._waiting: list[tuple[float, int, Callable[[], Seed | None]]] = []
         self._tickets, self._points = itertools.count(), {False: 0, True: 0}
@@ -91,7 +111,7 @@ class Atlas:
         self._sow_equilibria()
         if self.most_laps:
             self._sow_cycles()
-        done, shown = 0, 0.0
+        shown = 0.0
         while self._waiting:
             rank, _, sprout = heapq.heappop(self._waiting)
             if self._points[rank >= 1] > _MOST_POINTS[rank >= 1]:
@@ -101,8 +121,13 @@ class Atlas:
                 ] = None
             elif (seed := sprout()) and self._is_new(*seed):
                 self._grow(*seed)
-            done += 1
-            report(shown := max(shown, done / (done + len(self._waiting))))
+            # Most waiting seeds lie on known branches, so their number says little.
+            left = min(len(self._waiting), 6)
+            report(shown := max(shown, 1 - left / (len(self.arcs) + left + 1)))
+
+    def invadable(self, event: Event) -> bool:
+        """Whether a species that the model starts with is absent at `event`, and can invade."""
+        return bool((event.invaders & self.started).any())
 
     def _plan(self, rank: float, sprout: Callable[[], Seed | None]) -> None:
         """Seeds are tried by rising rank, which is below 1 for equilibria."""
@@ -123,11 +148,9 @@ class Atlas:
             return None
         seed = seeds.rest_at(self._rests, biomass, value)
         local = seed and seed[0].evaluate(seed[1].unknowns)
-        if seed is None or local is None or not is_isolated(local.jacobian[:, :-1]):
-            self.notes[
-                "Equilibria that lie on a continuum, as when mass is conserved or two species are "
-                "interchangeable, were not followed."
-            ] = None
+        abundance = (biomass / self.survey.typical)[biomass > 0]
+        if seed is None or local is None or not is_isolated(local.jacobian[:, :-1], abundance):
+            self.notes[_CONTINUUM] = None
             return None
         return seed if self.exhaustive or not seed[1].state.invaders.any() else None
 
@@ -143,7 +166,7 @@ class Atlas:
 
     def _cycle(self, near: Return) -> Seed | None:
         value, present = self.grid[near.run // self.survey.starts], near.biomass > 0
-        if present.sum() < 2:
+        if present.sum() < 2 or self._neutral[present.tobytes()] >= _NEUTRAL_CYCLES:
             return None
         if near.exact:
             low, high = (
@@ -154,7 +177,12 @@ class Atlas:
             if any(arc.passes(value, marks, 1e-3) for arc in self._alike(present, Cycles)):
                 return None
         problem = Cycles(self.controls, present, self.survey.typical, self._ranks, near.laps)
-        return seeds.cycle_at(problem, np.log(near.biomass[None, present]), near.period, value)
+        seed = seeds.cycle_at(problem, np.log(near.biomass[None, present]), near.period, value)
+        if seed and np.abs(seed[1].state.modes - 1).min() < seed[1].state.noise:
+            self._neutral[present.tobytes()] += 1
+            self.notes[_NEUTRAL] = None
+            return None
+        return seed if seed and abs(seed[1].state.modes[0]) < _MOST_UNSTABLE_SEED else None
 
     def _alike(self, present: Flags, kind: type[Problem]) -> list[Arc]:
         return [
@@ -167,31 +195,39 @@ class Atlas:
         known = self._alike(problem.present, type(problem))
         return not any(arc.passes(point.value, point.state.marks, 1e-5) for arc in known)
 
+    def _is_known(self, problem: Problem, points: list[Point]) -> bool:
+        """Whether a whole branch is an old one, seeded from just beyond its tip."""
+        for arc in self._alike(problem.present, type(problem)):
+            shared = np.mean([arc.passes(point.value, point.state.marks, 1e-5) for point in points])
+            # A branch that was cut short may be carried further from a new seed.
+            if shared > (0.5 if all(end.natural for end in arc.ends) else 0.8):
+                return True
+        return False
+
     def _grow(self, problem: Problem, seed: Point) -> None:
         points, ends = trace(problem, seed)
         self._points[seed.state.is_cycle] += len(points)
-        # A seed at the very tip of a known branch is not recognised, but the rest of it is.
-        if len(points) < 2 or sum(not self._is_new(problem, p) for p in points) > 0.8 * len(points):
+        if len(points) < 2 or self._is_known(problem, points):
             return
         arc = Arc(problem, *examine(problem, points), ends)
         self.arcs.append(arc)
         for event in arc.events:
-            self._switch(problem, event)
+            self._switch(arc, event)
         for end, before, last in zip(
             ends, (points[1], points[-2]), (points[0], points[-1]), strict=True
         ):
             self._carry_on(problem, end, before, last)
 
-    def _switch(self, problem: Problem, event: Event) -> None:
+    def _switch(self, arc: Arc, event: Event) -> None:
         """Plan the branch that is born at a bifurcation."""
-        invadable = (event.invaders & self.started).any()
+        problem, invadable = arc.problem, self.invadable(event)
         if isinstance(problem, Rests):
             if event.type == "transcritical" and (self.exhaustive or not event.invaders.any()):
                 self._plan(0, partial(seeds.invaded, problem, event))
             elif event.type == "hopf" and self.most_laps and (self.exhaustive or not invadable):
                 rank = 1 + 0.6 * invadable
                 self._plan(rank, partial(seeds.born_at_hopf, problem, event, self._ranks))
-        elif isinstance(problem, Cycles) and event.otherwise_stable and not invadable:
+        elif isinstance(problem, Cycles) and arc.shows(event) and not invadable:
             if event.type == "transcritical":
                 self._plan(problem.laps, partial(seeds.invaded, problem, event))
             elif event.type == "period-doubling" and 2 * problem.laps <= self.most_laps:

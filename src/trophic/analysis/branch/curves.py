@@ -77,10 +77,10 @@ class BifurcationCurves(Result):
         ]
         headings = ["type", "invader", "residents", *self.names, "bounds a stable state"]
         stops = [
-            f"Curve {number} stops at {self.names[0]} = {x[end]:.6g}, {self.names[1]} = {y[end]:.6g}: "
-            f"{each['ends'][end]}."
+            f"Curve {number} stops at "
+            + ", ".join(f"{name} = {values[end]:.6g}" for name, values in each["values"].items())
+            + f": {each['ends'][end]}."
             for number, each in enumerate(self.curves)
-            for x, y in [each["values"].values()]
             for end in (0, -1)
             if not End(each["ends"][end]).natural
         ]

@@ -30,7 +30,6 @@ NEGLIGIBLE = 1e-4
 _TOLERANCE = Tolerance(1e-11, tangent=1e-8)
 _MOST_UNSTABLE = 1e7
 _STANDSTILL = 1e-5  # The lowest speed along a cycle, relative to the highest.
-_ESCAPED = 1e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +118,7 @@ class Cycles(Problem):
         return np.concatenate([logs, [0.15], self.controls.unit(unknowns[-1:])])
 
     def asymmetry(self, unknowns: Floats) -> Floats:
-        """Half the difference between the cycle's halves. It vanishes at Hopf and doubling points."""
+        """Half the difference between the cycle's halves: 0 at Hopf and doubling points."""
         first, second = np.split(self.nodes(unknowns), 2)
         return (first - second).ravel() / 2 / len(first) ** 0.5
 
@@ -128,17 +127,22 @@ class Cycles(Problem):
         now, change = self.asymmetry(point.unknowns), self.asymmetry(point.tangent)
         return float(-0.7 * (now @ now) / (now @ change)) if now @ change < 0 else np.inf
 
+    def strays(self, before: Point, after: Point) -> bool:
+        """The equations also hold for an equilibrium, and for a shorter cycle run twice."""
+        was, now = self.asymmetry(before.unknowns), self.asymmetry(after.unknowns)
+        return bool(now @ was < 0.1 * (was @ was))
+
     def ending(self, before: Point, after: Point) -> End | None:
         state = after.state
         was, now = (np.linalg.norm(self.asymmetry(point.unknowns)) for point in (before, after))
-        if now < min(was, SMALL):
+        if now < was and now < SMALL:
             swing = np.log(state.high[self.present] / state.low[self.present]).max()
             return End.SHRUNK if swing < 10 * SMALL else End.HALVED
         if lost(before, after, NEGLIGIBLE).any():
             return End.LOSS
         if (state.low < self._thresholds)[self.present].any():
             return End.EXTINCT
-        if (state.high > _ESCAPED * self.typical).any():
+        if self.escapes(after):
             return End.UNBOUNDED
         if state.period > before.state.period and self._stands_still(after):
             return End.HOMOCLINIC

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from trophic.analysis import text
-from trophic.analysis.branch.atlas import MAX_CYCLING, MAX_EXHAUSTIVE, Atlas
+from trophic.analysis.branch.atlas import MAX_CYCLING, MAX_EXHAUSTIVE, Arc, Atlas
 from trophic.analysis.branch.controls import Controls
 from trophic.analysis.branch.events import Event
 from trophic.analysis.progress import Progress, tracking
@@ -77,12 +77,12 @@ class Branch(Result):
 
     @property
     def minor(self) -> list[Bifurcation]:
-        """Those of states that an absent species can invade, and invasions of unstable cycles."""
+        """Those of states that an absent species can invade, and of cycles never seen stable."""
         return self._events(minor=True)
 
     @property
     def branches(self) -> list[dict[str, Any]]:
-        """For each, its `kind`, its `species`, and its two `ends` with their `value` and `reason`."""
+        """For each, its `kind`, its `species`, and the `value` and `reason` of its two `ends`."""
         arrays, found = self._arrays, []
         for number, reasons in enumerate(arrays["end_reason"].tolist()):
             ends = np.flatnonzero(arrays["branch"] == number)[[0, -1]]
@@ -120,14 +120,15 @@ class Branch(Result):
         cycles = sum(each["kind"] == "cycle" for each in branches)
         lines = [
             f"{self.name} from {self.settings['from']:g} to {self.settings['to']:g}. Branches: "
-            f"{len(branches) - cycles} of equilibria, {cycles} of cycles. Bifurcations: {len(found)}"
+            f"{len(branches) - cycles} of equilibria, {cycles} of cycles. "
+            f"Bifurcations: {len(found)}"
         ]
         headings = [self.name, "type", "of", "period", "species"]
         rows = ([f"{b.value:.8g}", b.type, _owner(b), b.period, b.species] for b in found)
         lines += [text.table(headings, rows)] * bool(found)
         if self.minor:
             lines.append(
-                f"Minor bifurcations, of states that are unstable anyway: {len(self.minor)}"
+                f"Minor bifurcations (unstable states, or very narrow windows): {len(self.minor)}"
             )
         lines += [
             f"Branch {number} ({each['kind']}) stops at {self.name} = {end['value']:.6g}: "
@@ -188,8 +189,8 @@ def branch(
     Args:
         vary: One parameter or trait, named as for `Model.set`, with the ends of its range. It can
             also be given as a keyword.
-        cycles: Follow cycles that repeat after up to this many laps; 0 for equilibria only. By
-            default 4, or 0 for a model of more than 12 species.
+        cycles: Follow period doublings and windows in chaos up to cycles of this many laps; 0 for
+            equilibria only. By default 4, or 0 for a model of more than 12 species.
         rtol: For the runs that seed the search. Branches have a much tighter one of their own.
         seed: For the scattered starts and trial points.
 
@@ -261,35 +262,31 @@ def _points(atlas: Atlas) -> Variables:
 
 
 def _events(atlas: Atlas, backwards: bool) -> Variables:
-    species, rows, offset = atlas.controls.model.species, [], 0
-    kept: list[Event] = []
+    species, offset = atlas.controls.model.species, 0
+    rows: list[tuple[Event, int, bool]] = []
     for arc in atlas.arcs:
         for event in arc.events:
-            if not any(event.repeats(other) for other in kept):
-                kept.append(event)
-                rows.append(offset + arc.points.index(event.point))
+            if not any(event.repeats(other) for other, _, _ in rows):
+                place = offset + arc.points.index(event.point)
+                rows.append((event, place, _is_minor(atlas, arc, event)))
         offset += len(arc.points)
-    order = np.argsort(
-        [event.point.value * (-1 if backwards else 1) for event in kept], kind="stable"
-    )
-
-    def by_event(values: Any, kind: type) -> tuple[tuple[str, ...], Any]:
-        return ("event",), np.array(values, dtype=kind)[order]
-
-    def is_minor(event: Event) -> bool:
-        unstable_cycle = event.point.state.is_cycle and not event.otherwise_stable
-        invaded = (event.invaders & (atlas.started | (not atlas.exhaustive))).any()
-        return bool(invaded or (event.type == "transcritical" and unstable_cycle))
-
-    return {
-        "event_point": by_event(rows, int),
-        "event_type": by_event([event.type for event in kept], object),
-        "event_species": by_event(
-            ["" if e.species is None else species[e.species] for e in kept], object
-        ),
-        "event_period": by_event([event.period for event in kept], float),
-        "event_attractor": by_event(
-            [e.otherwise_stable and not (e.invaders & atlas.started).any() for e in kept], bool
-        ),
-        "event_minor": by_event([is_minor(event) for event in kept], bool),
+    rows.sort(key=lambda row: row[0].point.value, reverse=backwards)
+    events = [event for event, _, _ in rows]
+    columns = {
+        "point": ([place for _, place, _ in rows], int),
+        "minor": ([minor for _, _, minor in rows], bool),
+        "type": ([e.type for e in events], object),
+        "species": (["" if e.species is None else species[e.species] for e in events], object),
+        "period": ([e.period for e in events], float),
+        "attractor": ([e.otherwise_stable and not atlas.invadable(e) for e in events], bool),
     }
+    return {
+        f"event_{name}": (("event",), np.array(values, dtype=kind))
+        for name, (values, kind) in columns.items()
+    }
+
+
+def _is_minor(atlas: Atlas, arc: Arc, event: Event) -> bool:
+    if event.invaders.any() if not atlas.exhaustive else atlas.invadable(event):
+        return True
+    return event.point.state.is_cycle and not arc.shows(event)

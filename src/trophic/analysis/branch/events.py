@@ -34,7 +34,9 @@ class Event:
     @property
     def frequency(self) -> float:
         """The angular frequency at a Hopf point."""
-        return abs(self.point.state.modes[self.mode].imag) if self.type == "hopf" else np.nan
+        if self.type != "hopf" or self.mode is None:
+            return np.nan
+        return float(abs(self.point.state.modes[self.mode].imag))
 
     @property
     def period(self) -> float:
@@ -95,7 +97,12 @@ def _doubtful(points: list[Point]) -> set[int]:
     steps = np.flatnonzero((dips & (middle > 10 * noise)).any(axis=1))
     signs = np.column_stack([tests[:, :INVASIONS] > 0, [_spirals(p.state) for p in points]])
     crowded = np.flatnonzero(np.count_nonzero(np.diff(signs, axis=0), axis=1) > 1)
-    return {*steps.tolist(), *(steps + 1).tolist(), *crowded.tolist()}
+    doubtful = {*steps.tolist(), *(steps + 1).tolist(), *crowded.tolist()}
+    if points[0].state.is_cycle:
+        # Far outside the unit circle, a multiplier may move as fast as it likes.
+        leading = np.array([point.state.modes[0] for point in points])
+        doubtful |= {*np.flatnonzero(np.abs(np.diff(np.clip(leading.real, -2, 2))) > 0.7).tolist()}
+    return doubtful
 
 
 def _spirals(state: State) -> int:
@@ -156,7 +163,7 @@ def _locate(problem: Problem, first: Point, second: Point, test: int) -> tuple[f
         return None
     turns_back = first.tangent[-1] * second.tangent[-1] < 0
     event = _named(point, test, turns_back, span)
-    return event and (fraction, event)
+    return (fraction, event) if event else None
 
 
 def _named(point: Point, test: int, turns_back: bool, span: float) -> Event | None:

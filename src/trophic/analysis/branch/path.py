@@ -15,6 +15,7 @@ from trophic.analysis.branch.states import State
 from trophic.engine.threads import checkpoint
 
 MAX_STEPS = 600
+_ESCAPED = 1e7
 _AIMED_TURN, _SHARPEST_TURN = 0.22, 0.5  # Radians between the tangents at the ends of a step.
 _CORNER, _SHORTEST = 1e-3, 1e-5  # Lengths of steps, in the problem's units.
 
@@ -97,10 +98,18 @@ class Problem(abc.ABC):
         """The largest multiple of its tangent by which to step on from `point`."""
         return np.inf
 
+    def strays(self, before: Point, after: Point) -> bool:
+        """Whether a step has landed on another branch that crosses this one."""
+        return False
+
     @property
     def precision(self) -> float:
         """The Newton step at which a solution is accepted."""
         return 1e-9
+
+    def escapes(self, point: Point) -> bool:
+        """Whether a biomass is far beyond any usual one."""
+        return bool(point.state.high.max() > _ESCAPED * self.typical.max())
 
     def log_unit(self, logs: Floats) -> Floats:
         """Steps in ln x lengthen far from the usual biomass, where little happens."""
@@ -215,6 +224,8 @@ def _turn(problem: Problem, here: Point, there: Point | None, length: float) -> 
     """How sharply a step bends. A jump to another branch shows in the chord, if not the tangent."""
     count = len(problem.controls.names)
     if there is None or not problem.controls.contains(there.unknowns[-count:]):
+        return np.inf
+    if problem.strays(here, there):
         return np.inf
     unit = problem.unit(here.unknowns)
     first, second, chord = (

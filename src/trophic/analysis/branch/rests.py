@@ -17,7 +17,7 @@ from trophic.engine.batch import Batch
 
 NEGLIGIBLE = 1e-6
 """A dwindling species whose influence falls below this is lost."""
-_ESCAPED, _VANISHED = 1e7, 1e-40  # Relative to the usual biomass.
+_VANISHED = 1e-40  # Relative to the usual biomass.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +59,11 @@ class Rests(Problem):
         return np.append(self.log_unit(unknowns[:-count]), self.controls.unit(unknowns[-count:]))
 
     def ending(self, before: Point, after: Point) -> End | None:
-        relative = after.state.high[self.present] / self.typical[self.present]
         if lost(before, after, NEGLIGIBLE).any():
             return End.LOSS
-        if (relative > _ESCAPED).any():
+        if self.escapes(after):
             return End.UNBOUNDED
-        if (relative < _VANISHED).any():
+        if (after.state.high < _VANISHED * self.typical)[self.present].any():
             return End.EXTINCT
         return End.INVADED if self.while_uninvadable and after.state.invaders.any() else None
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trophic.algebra.system import Flags, Floats
+from trophic.algebra.system import Flags, Floats, Indices
 from trophic.analysis.branch.cycles import SEGMENTS, SMALL, Cycles
 from trophic.analysis.branch.events import Event
 from trophic.analysis.branch.path import Point, Problem, axis, correct
@@ -21,6 +21,7 @@ from trophic.engine.runs import MAXIMA
 Seed = tuple[Problem, Point]
 _PATIENCE = 20
 _WATCH = 3000  # Time scales.
+_RIPPLES = 5  # The most peaks to a lap.
 _NEWCOMER = 1e-3  # The most influence that a species has at the first point of its branch.
 _CLOSE = 0.1  # How nearly an irregular run must repeat, as a share of its swing and of the time.
 
@@ -44,8 +45,7 @@ def cycle_at(problem: Cycles, nodes: Floats, period: float, value: float) -> See
         if not rest and np.abs(nodes - np.roll(nodes, part, axis=0)).max() < SMALL / 100:
             shorter = problem.with_laps(max(1, problem.laps // repeats))
             return cycle_at(shorter, nodes[:part], state.period / repeats, value)
-    # In a continuum of cycles, as in the Lotka-Volterra model, there is no one branch to follow.
-    return seed if np.abs(state.modes - 1).min() > state.noise else None
+    return seed
 
 
 def born_at_hopf(rests: Rests, event: Event, ranks: Floats) -> Seed | None:
@@ -122,16 +122,24 @@ class Return:
 
 def returns(survey: Survey, most_laps: int, rtol: float) -> list[Return]:
     """The cycles that runs have reached, and the near repeats of runs that are on none."""
-    verdicts, setup = survey.verdicts, survey.setup
+    verdicts = survey.verdicts
+    peaks = np.where(verdicts.regime == Regime.CYCLE, verdicts.peaks, np.nan)
+    # Many peaks need not mean a narrow window: a slow predator ripples with its prey's fast cycle.
+    many = (peaks > most_laps) & (peaks <= _RIPPLES * most_laps)
+    beside = np.pad(many, survey.starts)
+    broad = many & (beside[: len(many)] | beside[-len(many) :])
     found = [
         Return(k, verdicts.final[k] * (verdicts.max[k] > 0), verdicts.period[k], laps, True)
-        for k in np.flatnonzero(verdicts.regime == Regime.CYCLE).tolist()
-        if (laps := int(verdicts.peaks[k])) <= most_laps
+        for k in np.flatnonzero((peaks <= most_laps) | broad).tolist()
+        for laps in [min(int(peaks[k]), 2 * most_laps)]
     ]
     restless = np.isin(verdicts.regime, (Regime.CHAOS, Regime.QUASIPERIODIC, Regime.TRANSIENT))
-    rows = np.flatnonzero(restless | (verdicts.peaks > most_laps))
-    if not len(rows):
-        return found
+    rows = np.flatnonzero(restless | (peaks > most_laps))
+    return found + (_near_returns(survey, rows, most_laps, rtol) if len(rows) else [])
+
+
+def _near_returns(survey: Survey, rows: Indices, most_laps: int, rtol: float) -> list[Return]:
+    verdicts, setup = survey.verdicts, survey.setup
     # Runs that saw few peaks in their window are slow, and are watched for longer.
     watch = (
         _WATCH
@@ -153,14 +161,14 @@ def returns(survey: Survey, most_laps: int, rtol: float) -> list[Return]:
             min(most_laps, 2) if verdicts.regime[rows[k]] == Regime.CHAOS else most_laps,
         )
     ]
-    if near:
-        again = start.take(np.array([k for k, *_ in near]))
-        integrate(setup.batch, again, [time for _, time, _, _ in near], Tolerance(rtol))
-        found += [
-            Return(int(rows[k]), state, period, laps, False)
-            for (k, _, period, laps), state in zip(near, again.state, strict=True)
-        ]
-    return found
+    if not near:
+        return []
+    again = start.take(np.array([k for k, *_ in near]))
+    integrate(setup.batch, again, [time for _, time, _, _ in near], Tolerance(rtol))
+    return [
+        Return(int(rows[k]), state, period, laps, False)
+        for (k, _, period, laps), state in zip(near, again.state, strict=True)
+    ]
 
 
 def _near_repeats(times: Floats, heights: Floats, most: int) -> Iterator[tuple[float, float, int]]:
@@ -178,7 +186,7 @@ def _near_repeats(times: Floats, heights: Floats, most: int) -> Iterator[tuple[f
 
 def _at_fixed_value(problem: Problem, guess: Floats) -> Seed | None:
     point = correct(problem, guess, axis(len(guess), -1), _PATIENCE)
-    return point and (problem, point)
+    return (problem, point) if point else None
 
 
 def _displaced(problem: Cycles, centre: Floats, mode: Floats) -> Seed | None:

@@ -51,7 +51,7 @@ class State:
         """The size below which the sign of a growth or a test means nothing."""
         if self.is_cycle:
             return _CYCLE_NOISE
-        return NEUTRAL * float(np.nanmax(np.abs([*self.modes, *self.invasion, 1e-100])))
+        return NEUTRAL * float(np.abs(self.modes).max(initial=1e-100))
 
     @cached_property
     def tests(self) -> Floats:
@@ -63,6 +63,7 @@ class State:
         crossing = _signed_distance(self.modes - self.is_cycle)
         flip = _signed_distance(self.modes + 1) if self.is_cycle else 1.0
         invasions = np.nan_to_num(self.invasion * (self.period if self.is_cycle else 1), nan=-1)
+        invasions = np.clip(invasions, -1e100, 1e100)
         return np.concatenate([[crossing, flip], invasions, np.sort(self.growth)[::-1]])
 
     @property

@@ -19,7 +19,6 @@ from trophic.analysis.stability.linear import (
     per_capita,
 )
 from trophic.analysis.stability.search import SAME, Survey, require_steady
-from trophic.engine.batch import Batch
 from trophic.engine.threads import one_blas_thread
 from trophic.errors import listed, whole
 from trophic.model.model import Model
@@ -156,24 +155,24 @@ def stability(model: Model, *, rtol: float = RTOL, seed: int = 0) -> Stability:
     with one_blas_thread(size):
         starts = 16 if size <= 30 else 4 if size <= 200 else 1
         survey = Survey.of(model, {}, starts, whole("seed", seed), tolerance(rtol).relative)
-        batch, every_set = survey.setup.batch, bool(survey.mortal.sum() <= MAX_EXHAUSTIVE)
+        every_set = bool(survey.mortal.sum() <= MAX_EXHAUSTIVE)
         found = survey.reached(np.arange(starts))
         if every_set:
             trials = int(np.clip(1e5 / 2.0 ** survey.mortal.sum() / size**2, 16, 200))
             found += survey.scattered(np.zeros(1, np.intp), trials)
-        states, isolated = _distinct(batch, [state for _, state in found])
+        states, isolated = _distinct(survey, [state for _, state in found])
         variables = _described(model, survey, states)
     if not isolated:
         notes.append(
             "Some equilibria lie on a continuum, as when mass is conserved or two species are "
             "interchangeable. One point of each continuum is listed."
         )
-    notes.append(_coverage(variables, every_set, isolated, starts))
+    notes.append(_coverage(variables, every_set, isolated))
     settings = {"rtol": rtol, "seed": seed, "every_set_searched": every_set, "notes": notes}
     return Stability(variables, model, settings)
 
 
-def _distinct(batch: Batch, states: list[Floats]) -> tuple[list[Floats], bool]:
+def _distinct(survey: Survey, states: list[Floats]) -> tuple[list[Floats], bool]:
     """Each equilibrium once, and whether all are isolated."""
     kept: list[Floats] = []
     continua: set[bytes] = set()
@@ -181,8 +180,8 @@ def _distinct(batch: Batch, states: list[Floats]) -> tuple[list[Floats], bool]:
         if any(np.allclose(state, other, rtol=SAME, atol=0) for other in kept):
             continue
         present = state > 0
-        slopes = per_capita(batch, state[None], np.zeros(1, np.intp))[1][0]
-        if not is_isolated(slopes[np.ix_(present, present)]):
+        slopes = per_capita(survey.setup.batch, state[None], np.zeros(1, np.intp))[1][0]
+        if not is_isolated(slopes[np.ix_(present, present)], (state / survey.typical)[present]):
             if present.tobytes() in continua:
                 continue
             continua.add(present.tobytes())
@@ -222,7 +221,7 @@ def _described(model: Model, survey: Survey, states: list[Floats]) -> Variables:
     }
 
 
-def _coverage(variables: Variables, every_set: bool, isolated: bool, starts: int) -> str:
+def _coverage(variables: Variables, every_set: bool, isolated: bool) -> str:
     """What the search covered.
 
     In a bounded system, the signs of det(-J) at the equilibria that no species can invade sum to
@@ -231,7 +230,7 @@ def _coverage(variables: Variables, every_set: bool, isolated: bool, starts: int
     if not every_set:
         return (
             f"The list is probably incomplete: with over {MAX_EXHAUSTIVE} species, only the "
-            f"equilibria that {starts} run{'s' * (starts > 1)} and later invasions led to are sought."
+            "equilibria that runs and later invasions lead to are sought."
         )
     biomass, matrices = (np.asarray(variables[k][1]) for k in ("biomass", "community_matrix"))
     invadable = ((biomass == 0) & (np.einsum("kii->ki", matrices) > 0)).any(axis=1)

@@ -83,11 +83,15 @@ def per_capita(batch: Batch, state: Floats, runs: Indices) -> tuple[Floats, Floa
     return growth, np.where(present[:, :, None] & present[:, None, :], slopes, 0.0)
 
 
-def is_isolated(slopes: Floats) -> bool:
-    """Whether the residents' `slopes` rule out a continuum of equilibria through this one."""
+def is_isolated(slopes: Floats, abundance: Floats) -> bool:
+    """Whether the residents' `slopes` rule out a continuum of equilibria through this one.
+
+    Args:
+        abundance: Each biomass over its usual one. Rarity excuses a small effect on the others.
+    """
     if not slopes.size:
         return True
     with np.errstate(all="ignore"):
         scaled = slopes / np.abs(slopes).max(axis=1, keepdims=True)
-        scaled /= np.abs(scaled).max(axis=0)
+        scaled /= np.maximum(np.abs(scaled).max(axis=0), np.minimum(abundance, 1))
     return bool(np.isfinite(scaled).all() and np.linalg.svd(scaled, compute_uv=False)[-1] > 1e-9)

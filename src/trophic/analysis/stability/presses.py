@@ -31,7 +31,7 @@ class Press(Result):
     @property
     def response(self) -> pd.DataFrame:
         """A row for each thing `pressed`, and a column for each `species` that responds."""
-        frame: pd.DataFrame = self.data["response"].to_pandas()  # type: ignore[assignment]
+        frame: pd.DataFrame = self.data["response"].to_pandas()
         return frame
 
     def __str__(self) -> str:

@@ -23,7 +23,7 @@ MAX_SIZE = 1000
 SAME = 1e-5
 """Equilibria whose biomasses agree within this ratio are one."""
 _TRANSIENT, _WINDOW = 4000, 3000  # In time scales. The runs only have to come near an attractor.
-_VANISHED, _ESCAPED = 1e-20, 1e10  # Relative to a species' typical biomass.
+_VANISHED, _ESCAPED = 1e-20, 1e10  # Relative to its own usual biomass, and to the largest.
 _LONGEST_STEP = 1.5  # In ln x.
 _ASSEMBLY_ROUNDS = 12
 
@@ -148,7 +148,9 @@ def solve(batch: Batch, guesses: Floats, runs: Indices, typical: Floats, *, damp
         moved = state[rows] * np.exp(step)
         vanished = (moved > 0) & (moved < _VANISHED * typical)
         state[rows] = np.where(vanished, 0.0, moved)
-        lost = ~(moved < _ESCAPED * typical).all(axis=1) | (vanished.any(axis=1) & (not damped))
+        lost = ~(moved < _ESCAPED * typical.max()).all(axis=1) | (
+            vanished.any(axis=1) & (not damped)
+        )
         solved[rows] = (length[:, 0] < 1e-8) & ~lost & ~vanished.any(axis=1)
         if not len(rows := rows[~solved[rows] & ~lost]):
             break

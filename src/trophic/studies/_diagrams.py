@@ -1,0 +1,92 @@
+"""One setting of a model, both swept and continued: what the studies of modules are made of."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import trophic
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from trophic.studies import Options
+
+
+def running(options: Options) -> dict[str, Any]:
+    """The keywords that every long analysis takes."""
+    return {"progress": options.progress} | ({"rtol": options.rtol} if options.rtol else {})
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """An orbit diagram and the branches over the same range."""
+
+    sweep: trophic.Sweep
+    branch: trophic.Branch
+
+    @classmethod
+    def of(
+        cls,
+        model: trophic.Model,
+        name: str,
+        values: Any,
+        options: Options,
+        *,
+        transient: float,
+        window: float,
+    ) -> Diagram:
+        """A quick one takes every fourth value, and continues equilibria alone."""
+        values = np.round(values, 10)
+        sweep = trophic.sweep(
+            model,
+            {name: np.unique([*values[:: 4 if options.quick else 1], values[-1]])},
+            transient=transient,
+            window=window,
+            extend=1,
+            workers=options.workers,
+            **running(options),
+        )
+        branch = trophic.branch(
+            model,
+            {name: (values[0], values[-1])},
+            cycles=0 if options.quick else None,
+            seed=options.seed,
+            **running(options),
+        )
+        return cls(sweep, branch)
+
+    def cells(self, low: float = -np.inf, high: float = np.inf) -> pd.DataFrame:
+        """The sweep's table from `low` to `high`, indexed by the varied value."""
+        return self.sweep.to_frame().set_index(self.branch.name).loc[low:high]
+
+    def points(self, kind: str) -> list[float]:
+        """Where the stable equilibria have bifurcations of one type."""
+        return [
+            each.value
+            for each in self.branch.bifurcations
+            if each.type == kind and each.attractor and each.on == "equilibrium"
+        ]
+
+    def add_to(
+        self, report: trophic.Report, name: str, caption: str, figure: Figure | None = None
+    ) -> None:
+        """The figure, by default the predator's, the table of bifurcations, and both results."""
+        if figure is None:
+            ax = self.branch.plot(species="P", over=self.sweep, invadable=False)
+            ax.set_title(caption.partition(":")[0])
+            figure = ax.figure
+        report.figure(name, figure, caption)
+        if self.branch.bifurcations:
+            table = self.branch.bifurcation_table().drop(columns="branch")
+            report.table(f"{name}-bifurcations", table, "The bifurcations.", folded=True)
+        report.attach(f"{name}-sweep", self.sweep)
+        report.attach(f"{name}-branches", self.branch)
+
+
+def figures(values: list[float]) -> str:
+    """Bifurcation values as a claim reports them."""
+    return ", ".join(f"{value:.6f}" for value in values) or "none"

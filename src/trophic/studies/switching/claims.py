@@ -1,0 +1,155 @@
+"""The paper's claims, in paraphrase, each with the checks that decide it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+import trophic
+from trophic.studies._diagrams import Diagram, figures
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ALL = "R;C;P"
+
+
+def limits(report: trophic.Report, neither: trophic.Classification, both: trophic.Run) -> None:
+    """The two extremes of preference."""
+    report.claim(
+        "1",
+        "With w1 = w2 = 0 the web is the chaotic food chain.",
+        neither.regime == "chaos" and len(neither.survivors) == 3,
+        measured=f"Regime: {neither.regime}, with exponent {neither.lyapunov:.4f} and P from "
+        f"{neither.min['P']:.3f} to {neither.max['P']:.3f}.",
+    )
+    flows = both.model.flows().query("kind == 'feeding' and flux > 0")
+    links, final = set(zip(flows["source"], flows["target"], strict=True)), both.final
+    report.claim(
+        "2",
+        "With w1 = w2 = 1 the web splits: P lives on R, and C on the outside food.",
+        links == {("R", "P"), ("food of C", "C")},
+        measured="Links that carry food: "
+        + "; ".join(f"{resource} to {consumer}" for resource, consumer in sorted(links))
+        + f". The run ends as {both.status} at t = {both.end_time:.0f}, with R = {final['R']:.3f}, "
+        f"P = {final['P']:.3f} and C = {final['C']:.2g}.",
+    )
+
+
+def preference(report: trophic.Report, panel: Diagram, strengths: trophic.Strengths) -> None:
+    """The sweep of w1."""
+    cells = panel.cells()
+    _steady(report, "3", "The web is at a stable equilibrium for every w1.", cells)
+    report.claim(
+        "4",
+        "No species is lost for any w1.",
+        bool((cells["survivors"] == _ALL).all()),
+        measured=f"The least C is {cells['min[C]'].min():.4f}.",
+    )
+    for label, species, way in (("5", "R", -1), ("6", "C", +1), ("7", "P", +1)):
+        report.claim(
+            label,
+            f"{species} {'rises' if way > 0 else 'falls'} as w1 rises.",
+            *_trend(cells, species, way),
+            measured=_course(cells, species),
+        )
+    share = strengths.links.set_index(["resource", "consumer"])["diet_share"]["C", "P"]
+    report.claim(
+        "8",
+        "P responds because it feeds heavily on C.",
+        share > 0.5,
+        measured=f"C is {share:.1%} of its food.",
+    )
+
+
+def outside_food(report: trophic.Report, panel: Diagram) -> None:
+    """The sweep of A."""
+    cells = panel.cells()
+    _steady(report, "9", "The web is at a stable equilibrium for every A.", cells)
+    falls = np.diff(cells["max[R]"]) < 0
+    report.claim(
+        "10",
+        "R falls as A rises.",
+        bool(falls[0]),
+        bool(falls.all()),
+        measured=_course(cells, "R") + " The checks are for a fall at first, and throughout.",
+    )
+    together = (np.diff(cells["max[C]"]) > 0) & (np.diff(cells["max[P]"]) > 0)
+    report.claim(
+        "11",
+        "C and P both rise with A.",
+        together.mean() > 0.5,
+        measured=f"They rise together over {together.mean():.0%} of the range. "
+        f"{_course(cells, 'C')} {_course(cells, 'P')}",
+    )
+
+
+def enrichment(report: trophic.Report, panel: Diagram) -> None:
+    """The sweep of K."""
+    cells, folds = panel.cells(), panel.points("fold")
+    steady, whole = cells["regime"] == "equilibrium", cells["survivors"] == _ALL
+    report.claim(
+        "12",
+        "The web comes to rest for every K.",
+        bool(steady.any()),
+        bool(steady.all()),
+        measured=f"It rests at {steady.sum()} of {len(cells)} values. Hopf points: "
+        f"{figures(panel.points('hopf'))}.",
+    )
+    report.claim(
+        "13",
+        "C and P persist for every K.",
+        bool(whole.any()),
+        bool(whole.all()),
+        measured=f"All three persist at {whole.sum()} of {len(cells)} values. They do not at K = "
+        + (", ".join(f"{value:g}" for value in cells.index[~whole]) or "none of them"),
+    )
+    rests = cells[steady & whole]
+    peak = rests["max[R]"].idxmax()
+    low, high = rests.loc[:peak], rests.loc[peak:].iloc[1:]
+    slopes = low["max[R]"] / low.index
+    report.claim(
+        "14",
+        "R grows in proportion to K, and then levels off.",
+        np.ptp(slopes) < 0.1 * slopes.mean(),
+        bool((high["max[R]"] > 0.9 * low["max[R]"].max()).all()),
+        measured=f"R is {slopes.mean():.2f} K up to {low['max[R]'].max():.3f}, and then between "
+        f"{high['max[R]'].max():.3f} and {high['max[R]'].min():.3f}.",
+    )
+    poor, rich = rests.iloc[0], rests.iloc[-1]
+    report.claim(
+        "15",
+        "Low K favours C over P, compared with high K.",
+        poor["max[C]"] / poor["max[P]"] > rich["max[C]"] / rich["max[P]"],
+        measured="; ".join(
+            f"at K = {row.name:g}, C = {row['max[C]']:.3f} and P = {row['max[P]']:.3f}"
+            for row in (poor, rich)
+        ),
+    )
+    report.claim(
+        "16",
+        "Past some K, P rises and C falls.",
+        *_trend(high, "P", +1),
+        *_trend(high, "C", -1),
+        measured=f"The change is a jump, with hysteresis between the folds at {figures(folds)}.",
+    )
+
+
+def _steady(report: trophic.Report, label: str, claim: str, cells: pd.DataFrame) -> None:
+    steady = cells["regime"] == "equilibrium"
+    measured = f"An equilibrium at {steady.sum()} of {len(cells)} values."
+    report.claim(label, claim, bool(steady.all()), measured=measured)
+
+
+def _trend(cells: pd.DataFrame, species: str, way: int) -> tuple[bool, bool]:
+    """Whether a biomass moves this way from end to end, and at most steps."""
+    steps = way * np.diff(cells[f"max[{species}]"])
+    return bool(steps.sum() > 0), bool((steps > 0).mean() > 0.5)
+
+
+def _course(cells: pd.DataFrame, species: str) -> str:
+    """The first and the last value, and any extreme between them."""
+    values = cells[f"max[{species}]"]
+    places = sorted({values.index[0], values.idxmin(), values.idxmax(), values.index[-1]})
+    return f"{species} is " + ", ".join(f"{values[at]:.4g} at {at:g}" for at in places) + "."

@@ -1,0 +1,28 @@
+import trophic
+
+
+def verdicts(report):
+    """The claims that do not simply hold."""
+    claims = report.claims
+    return dict(claims[claims["verdict"] != "holds"][["id", "verdict"]].values.tolist())
+
+
+def test_weak_links():
+    report = trophic.reproduce("weak-links", quick=True, progress=False)
+    assert len(report.claims) == 15
+    assert verdicts(report) == {
+        **dict.fromkeys(("2", "10", "15"), "holds in part"),
+        **dict.fromkeys(("4", "13"), "does not hold"),
+    }
+    page = report.html()
+    assert all(word in page for word in ("misprint", "assumed", "adjusted", "Panel 2d"))
+
+
+def test_switching():
+    report = trophic.reproduce("switching", quick=True, progress=False)
+    assert len(report.claims) == 16
+    assert verdicts(report) == {
+        **dict.fromkeys(("10", "12", "13", "14"), "holds in part"),
+        **dict.fromkeys(("6", "8", "11"), "does not hold"),
+    }
+    assert "assumed" in report.html()
