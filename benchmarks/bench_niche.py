@@ -8,6 +8,9 @@ from scipy.integrate import solve_ivp
 
 import trophic
 from benchmarks.harness import Row, loosest, seconds, shared
+from trophic.analysis.setup import Setup
+from trophic.engine.explicit import Tolerance
+from trophic.engine.integrate import integrate
 
 UNTIL, ERROR_AT, ERROR, THRESHOLD = 2000.0, 100.0, 1e-6, 1e-6
 TOLERANCES = 10 ** np.arange(-4, -12, -0.5)
@@ -79,15 +82,24 @@ def many(replicates: int, tolerance: float) -> trophic.Ensemble:
     return trophic.ensemble("niche", "scaled", settings=settings, replicates=replicates, **options)
 
 
+def integrate_all(models: Sequence[trophic.Model], tolerance: float) -> None:
+    """The part of an ensemble that the peer also does."""
+    for _, setup in Setup.groups(models):
+        integrate(setup.batch, setup.runs(UNTIL), UNTIL, Tolerance(tolerance))
+
+
 def run() -> Iterator[Row]:
     drawn = many(SAMPLE, 1e-6)
     models = [drawn.replicate(k) for k in range(SAMPLE)]
     tolerance, (theirs, method) = tolerance_for(with_trophic, models), best_scipy(models)
-    ours = seconds(lambda: many(MANY, tolerance), 1, warm=False) / MANY
-    detail = (
-        f"{1e3 * ours:.1f} ms a web, drawn, built and run; {method} takes {1e3 * theirs:.0f} ms"
-    )
-    yield Row(f"{MANY:,} niche webs of 50 species", theirs / ours, "times", detail, least=40)
+    whole = seconds(lambda: many(MANY, tolerance), 1, warm=False) / MANY
+    drawn = many(MANY, 1e-2)
+    models = [drawn.replicate(k) for k in range(MANY)]
+    bare = seconds(lambda: integrate_all(models, tolerance), 2) / MANY
+    for part, ours in (("from their models", bare), ("also drawn, built and counted", whole)):
+        label = f"{MANY:,} niche webs of 50 species, {part}"
+        detail = f"{1e3 * ours:.1f} ms a web; {method} takes {1e3 * theirs:.0f} ms"
+        yield Row(label, theirs / ours, "times", detail, least=40)
 
     ratios = []
     folders = (shared() / "reference" / "niche").iterdir()

@@ -51,14 +51,16 @@ def test_a_slow_decline_is_no_attractor_until_it_is_rare(K):
 
 
 def test_a_long_chaotic_transient_is_not_cut_short():
-    """With more enrichment the chain is chaotic for a long time, and then loses its predator."""
-    spans = {"transient": 60_000, "window": 3000, "progress": False}
-    values = {"K": np.linspace(1.02, 1.032, 96)}
-    early, full = (trophic.sweep(CHAIN, values, early_stop=e, **spans).data for e in (True, False))
-    soon = trophic.sweep(CHAIN, values, transient=1000, window=1000).data
-    assert ((soon.regime == "chaos") & (full.regime == "cycle")).sum() >= 3
-    assert (early.regime == full.regime).all()
-    assert (early.survives == full.survives).all()
+    """In this window the chain wanders chaotically for a long time before it finds its cycle."""
+    model, values = CHAIN.set(to_C=0, A=0.06), {"w": np.linspace(0.088, 0.102, 64)}
+    early, full = (
+        trophic.sweep(model, values, transient=30_000, window=3000, early_stop=stop).data
+        for stop in (True, False)
+    )
+    soon = trophic.sweep(model, values, transient=500, window=2500).data
+    assert ((soon.regime == "chaos") & (full.regime == "cycle")).sum() >= 20
+    np.testing.assert_array_equal(early.regime, full.regime)
+    np.testing.assert_array_equal(early.peaks, full.peaks)
 
 
 def test_lingering_at_a_saddle_is_not_rest():

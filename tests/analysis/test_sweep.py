@@ -104,7 +104,6 @@ def test_progress_is_reported():
         ({"K": [1, 0]}, "must be above 0"),
         ({"K": [1, np.nan]}, "finite"),
         ({"K": []}, "flat list"),
-        ({"K": [1, 1]}, "repeat"),
         ({"R": [1, 2], "start[R]": [1, 2]}, "varied twice"),
         (dict.fromkeys(["K", "R0", "C0"], np.arange(1.0, 1e4)), "too large"),
         ({"K": range(1, 10**12)}, "too large"),

@@ -240,6 +240,4 @@ def _axes(given: Mapping[str, Any]) -> dict[str, Floats]:
             raise InputError(f"The values of {quoted(name)} must be a list of numbers.") from None
         if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
             raise InputError(f"The values of {quoted(name)} must be a flat list of finite numbers.")
-        if len(np.unique(values)) < len(values):
-            raise InputError(f"The values of {quoted(name)} repeat. Give each once.")
     return axes

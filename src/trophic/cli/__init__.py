@@ -1,7 +1,7 @@
 """The command line: a thin layer over the public API, with one module for each command."""
 
 import contextlib
-import importlib.util
+import importlib
 import logging
 import os
 import sys
@@ -50,8 +50,7 @@ def application() -> typer.Typer:
             raise typer.Exit
 
     for name in COMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{name}"):
-            app.command(name)(with_groups(importlib.import_module(f"{__name__}.{name}").command))
+        app.command(name)(with_groups(importlib.import_module(f"{__name__}.{name}").command))
     return app
 
 

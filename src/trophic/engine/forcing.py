@@ -41,8 +41,8 @@ def survey(batch: Batch, horizon: float) -> tuple[Floats, Floats]:
                 found[key] = signals.survey(part.graph, inputs, horizon)
             results.append(found[key])
     breaks = np.full((len(results), max(len(times) for _, times in results)), np.inf)
-    for row, (_, times) in zip(breaks, results, strict=True):
-        row[: len(times)] = times
+    for k, (_, times) in enumerate(results):
+        breaks[k, : len(times)] = times
     return np.array([longest for longest, _ in results]), breaks
 
 

@@ -1,15 +1,13 @@
-"""Integrates one stiff run with SciPy's LSODA, on the compiled derivative and exact Jacobian.
+"""Integrates one stiff run with SciPy's BDF, on the compiled derivative and exact Jacobian.
 
 Values with a positive floor are integrated as logarithms: they stay positive, their error stays
 relative, and a fast exponential decline is a straight line. Those that are 0 are left out.
 """
 
-import threading
-import warnings
 from collections.abc import Callable
 
 import numpy as np
-from scipy.integrate import LSODA
+from scipy.integrate import BDF
 from scipy.optimize import brentq
 
 from trophic.algebra.system import MEMORY, Floats
@@ -18,9 +16,8 @@ from trophic.engine.explicit import Tolerance
 from trophic.engine.runs import CEILING, MAXIMA, MINIMA, Record, Runs, Status
 from trophic.engine.threads import checkpoint, one_blas_thread
 
-_TRIAL = 60  # Steps between two comparisons with the explicit solver's pace.
-_SAFETY = 0.1  # LSODA's error estimate is less cautious than DOP853's.
-_lock = threading.Lock()  # LSODA is not re-entrant in every release of SciPy.
+_TRIAL = 40  # Steps between two comparisons with the explicit solver's pace.
+_SAFETY = 0.1  # BDF's error estimate is less cautious than DOP853's.
 
 
 class Implicit:
@@ -42,15 +39,9 @@ class Implicit:
         """Go on to `until`, or until the mean step falls below `break_even`."""
         runs, row = self.runs, self.row
         runs.implicit[row] = True
-        with (
-            _lock,
-            one_blas_thread(self.batch.size),
-            np.errstate(all="ignore"),
-            warnings.catch_warnings(),
-        ):
-            warnings.filterwarnings("ignore", module="scipy")
+        with one_blas_thread(self.batch.size), np.errstate(all="ignore"):
             solver, mark = self._restart(until), runs.time[row]
-            while runs.status[row] == Status.OK and runs.time[row] < until:
+            while solver and runs.status[row] == Status.OK and runs.time[row] < until:
                 checkpoint()
                 if not self._step(solver, until):
                     solver = self._restart(until)
@@ -59,14 +50,14 @@ class Implicit:
                     if report:
                         report(runs.time[row])
                     pace, mark = (runs.time[row] - mark) / _TRIAL, runs.time[row]
-                    if pace < 1e-15 * abs(mark) and self.steps > 5000:
+                    if pace < 1e-15 * abs(mark) and self.steps > 3000:
                         runs.status[row] = Status.STALLED
                     elif self.steps > 2 * _TRIAL and (pace < break_even or break_even == 0 < pace):
                         break
         runs.steps[row] += self.steps
         runs.step[row] = max(runs.step[row], 1e-12 * abs(runs.time[row]))
 
-    def _restart(self, until: float) -> LSODA:
+    def _restart(self, until: float) -> BDF | None:
         """A solver for the values that still move. Its clock starts at 0, for precision."""
         runs, row = self.runs, self.row
         state, self.origin = runs.state[row], runs.time[row]
@@ -74,29 +65,30 @@ class Implicit:
         self.logs = self.floor[live] > 0
         self.input[:] = 0
         self.input[self.memory] = runs.memory[row] if self.has_memory else 0
-        start = np.where(self.logs, np.log(state[live]), state[live])
-        relative = max(self.tolerance.relative * _SAFETY, 1e-13)
-        rtol = np.where(self.logs, 1e-13, relative)
-        atol = np.where(self.logs, relative, self.tolerance.absolute)
-        self.limit = np.where(self.logs, np.log(self.floor[live]), -np.inf)
+        self.unit = np.where(self.logs, state[live], 1)
+        start = np.where(self.logs, 0, state[live])
+        rtol = max(self.tolerance.relative * _SAFETY, 1e-13)
+        atol = np.where(self.logs, rtol, self.tolerance.absolute)
+        self.limit = np.where(self.logs, np.log(self.floor[live] / self.unit), -np.inf)
         if runs.tangent is not None:
             runs.rescale_tangent(np.array([row]))
             # In the same coordinates as the state, the tangent obeys the same Jacobian.
-            tangent = runs.tangent[row, live] / np.where(self.logs, state[live], 1)
+            tangent = runs.tangent[row, live] / self.unit
             self.tangent_size = np.abs(tangent).max(initial=1e-300)
-            loose = np.full(len(live), min(self.tolerance.tangent, 1e-5))
-            start = np.concatenate([start, tangent])
-            rtol, atol = np.append(rtol, loose), np.append(atol, loose * self.tangent_size / 1e3)
+            slack = min(self.tolerance.tangent, 1e-5) * self.tangent_size / 100
+            start, atol = np.append(start, tangent), np.append(atol, np.full(len(live), slack))
         self.slope = self._rates(0.0, start)[: len(live)]
-        if not np.isfinite(self.slope).all():
+        if runs.status[row] == Status.OK and not np.isfinite(self.slope).all():
             runs.status[row] = Status.NOT_FINITE
-        span = until - self.origin
-        return LSODA(
-            self._rates, 0.0, start, span, max_step=runs.longest[row], rtol=rtol, atol=atol,
-            jac=self._jacobian,
-        )  # fmt: skip
+        if runs.status[row] != Status.OK or self.origin >= until or not len(live):
+            return None
+        options = {"max_step": runs.longest[row], "rtol": rtol, "atol": atol, "jac": self._jacobian}
+        solver = BDF(self._rates, 0.0, start, until - self.origin, **options)
+        # SciPy's default asks Newton's method for more digits than a float has at such tolerances.
+        solver.newton_tol = 0.03
+        return solver
 
-    def _step(self, solver: LSODA, until: float) -> bool:
+    def _step(self, solver: BDF, until: float) -> bool:
         """Take one step and record it. False if the solver has to start afresh."""
         runs, count = self.runs, len(self.live)
         before = solver.t
@@ -125,7 +117,7 @@ class Implicit:
             return True
         return bool(1e-2 < np.abs(values[count:]).max(initial=0) / self.tangent_size < 1e20)
 
-    def _observe(self, solver: LSODA, before: float, now: float, end: Floats, time: float) -> None:
+    def _observe(self, solver: BDF, before: float, now: float, end: Floats, time: float) -> None:
         record, row, count = self.record, self.row, len(self.live)
         first = record.sampled[row]
         if record.sample_times[first] <= time:
@@ -197,7 +189,7 @@ class Implicit:
             runs.status[row] = Status.STALLED if np.isfinite(rates).all() else Status.NOT_FINITE
 
     def _natural(self, values: Floats) -> Floats:
-        return np.where(self.logs, np.exp(values), values)
+        return np.where(self.logs, self.unit * np.exp(values), values)
 
     def _rates(self, time: float, values: Floats) -> Floats:
         live, count = self.live, len(self.live)
@@ -221,6 +213,7 @@ class Implicit:
         scale = np.where(self.logs, state[live], 1)
         matrix *= scale / scale[:, None]
         matrix[np.diag_indices(count)] -= self.logs * rates
+        matrix[~np.isfinite(matrix)] = 0  # At a trial state out of range; the step will be cut.
         # How the tangent's rate varies with the state matters little to Newton's iteration.
         return matrix if len(values) == count else np.kron(np.eye(2), matrix)
 

@@ -21,8 +21,8 @@ from trophic.engine.threads import checkpoint
 _EVALUATIONS = 12
 _REVIEW_COST = 1e8  # Spent on a run between two looks at its stiffness.
 _SWITCH_COST = 5e9  # A stiff run that would cost less than this stays explicit.
-_IMPLICIT_STEP_COST = 8e5  # The interpreter's share of an implicit step.
-_HOPELESS_COST = 1e15  # About a day.
+_IMPLICIT_STEP_COST = 3e6  # The interpreter's share of an implicit step.
+_HOPELESS_COST = 1e14  # Several hours.
 _STIFF = 2.0  # Step length times spectral radius; DOP853 is stable up to about 6.
 
 
@@ -49,7 +49,7 @@ def integrate(
     record = record or Record.blank(runs, times, turns)
     step_cost = _EVALUATIONS * batch.work(False)[batch.sources(runs.index, len(runs))]
     # An implicit step takes a few derivatives, and a share of a Jacobian and its factorisation.
-    implicit_cost = _IMPLICIT_STEP_COST + step_cost * (0.3 + batch.size / 300) + batch.size**3 / 30
+    implicit_cost = _IMPLICIT_STEP_COST + step_cost * (0.3 + batch.size / 1000) + batch.size**3 / 20
     least = np.maximum(500, _REVIEW_COST // step_cost)
     allowance = least.copy()
     doubts = np.zeros(len(runs))

@@ -56,15 +56,13 @@ def one_blas_thread(size: float = float("inf")) -> Iterator[None]:
 
 
 def spread(
-    work: Callable[[T], R], tasks: Iterable[T], workers: int | None
+    work: Callable[[T], R],
+    tasks: Iterable[T],
+    workers: int | None,
+    waiting_still: Callable[[], None] = lambda: None,
 ) -> Generator[tuple[T, R], None, None]:
     """Yield each task with its result as it ends. Only a few tasks are under way at a time."""
     count = worker_count(workers)
-    if count == 1:
-        for task in tasks:
-            checkpoint()
-            yield task, work(task)
-        return
     stop, waiting = threading.Event(), collections.deque(tasks)
     running: dict[Future[R], T] = {}
 
@@ -74,13 +72,15 @@ def spread(
     with ThreadPoolExecutor(count) as pool:
         try:
             while waiting or running:
-                while waiting and len(running) < 2 * count:
+                while waiting and len(running) < 2 * count - 1:
                     task = waiting.popleft()
                     running[pool.submit(contextvars.copy_context().run, guarded, task)] = task
                 # Without a timeout, Windows would not deliver Ctrl-C.
                 done, _ = wait(running, timeout=0.2, return_when=FIRST_COMPLETED)
                 checkpoint()
-                for future in done:
+                if not done:
+                    waiting_still()
+                for future in [future for future in running if future in done]:
                     yield running.pop(future), future.result()
         finally:
             stop.set()

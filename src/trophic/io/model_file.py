@@ -73,12 +73,10 @@ def _parsed(text: str) -> dict[str, Any]:
 
 def _model(tables: dict[str, Any]) -> Model:
     version = tables.pop("format", None)
-    if version is None:
+    if type(version) is not int:
         raise InputError(f"A model file starts with the line: format = {FORMAT}")
-    if type(version) is not int or version != FORMAT:
-        raise InputError(
-            f"This release reads format {FORMAT}, not {quoted(version)}. Upgrade trophic."
-        )
+    if version != FORMAT:
+        raise InputError(f"This release reads format {FORMAT}, not {version}. Upgrade trophic.")
     if "self" in tables:
         raise InputError('The key "self" does not belong in a model file.')
     return Model(**tables)

@@ -58,7 +58,9 @@ class Lowering:
 
     def floor(self, values: Values) -> Floats:
         """Each node's extinction threshold; 0 if it has an inflow, and so can come back from 0."""
-        fed = (np.array(self.model.kinds) != "species") | (values.named("recycling_share") > 0)
+        fed: Flags = (np.array(self.model.kinds) != "species") | (
+            values.named("recycling_share") > 0
+        )
         for process in self.model.of_kind("input"):
             steady = process.built_in and not self._moves(process.columns["rate"], process)
             flows = values.coefficient(process, "rate") > 0 if steady else np.ones((1, 1), bool)

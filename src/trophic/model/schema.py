@@ -1,5 +1,6 @@
 """Converts between a model's tables and the nested dictionaries of its file."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -156,6 +157,9 @@ def _entry(parameter: Parameter) -> Any:
 
 
 def _traits(nodes: Sequence[str], entries: Sequence[Mapping[str, Any]]) -> dict[str, Column]:
+    def where(trait: str, node: int) -> str:
+        return f"{trait} of {quoted(nodes[node])}"
+
     own = [table(entry.get("traits", {}), "traits") for entry in entries]
     cells = {
         name: [entry.get(name, default) for entry in entries] for name, default in TRAITS.items()
@@ -164,7 +168,4 @@ def _traits(nodes: Sequence[str], entries: Sequence[Mapping[str, Any]]) -> dict[
         if identifier(name, "trait") in TRAITS:
             raise InputError(f"{name} belongs in the species' own table, not among its traits.")
         cells[name] = [traits.get(name) for traits in own]
-    return {
-        name: column(values, lambda k, name=name: f"{name} of {quoted(nodes[k])}")
-        for name, values in cells.items()
-    }
+    return {name: column(values, functools.partial(where, name)) for name, values in cells.items()}

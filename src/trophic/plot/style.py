@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from trophic.model.model import Model
+
 # Okabe and Ito's colour-blind-safe set, with yellow last because it is faint on white.
 PALETTE = ("#009E73", "#0072B2", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 LOST = "#BBBBBB"
@@ -61,6 +63,13 @@ def species_style(number: int) -> dict[str, Any]:
     """The line of the species at this position, the same in every figure."""
     dashes = ("-", "--", ":", "-.")[number // 7 % 4]
     return {"color": PALETTE[number % 7], "linestyle": dashes}
+
+
+def setting_label(model: Model, name: str) -> str:
+    """An axis label for a varied name: a parameter's short description, and the name."""
+    parameter = model._definition.parameters.get(name)
+    about = parameter.description if parameter and len(parameter.description) <= 48 else ""
+    return plain(f"{about}, {name}" if about else name)
 
 
 def legend_beside(ax: Axes, **options: Any) -> None:

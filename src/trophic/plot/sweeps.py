@@ -14,7 +14,15 @@ from numpy.typing import NDArray
 from trophic.algebra.system import Floats
 from trophic.errors import InputError, number, unknown
 from trophic.plot.series import positions
-from trophic.plot.style import INK, PALETTE, REGIME_COLOURS, axes, legend_beside, plain
+from trophic.plot.style import (
+    INK,
+    PALETTE,
+    REGIME_COLOURS,
+    axes,
+    legend_beside,
+    plain,
+    setting_label,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,7 +90,9 @@ def draw_orbit_diagram(
         handles += [_patch(c, regime) for regime, c in REGIME_COLOURS.items() if regime in found]
     legend_beside(ax, handles=handles, markerscale=(20 / dot) ** 0.5)
     ax.set(
-        xlabel=plain(name), ylabel=f"Turning points of {plain(species)}", title=plain(model.name)
+        xlabel=setting_label(model, name),
+        ylabel=f"Turning points of {plain(species)}",
+        title=plain(model.name),
     )
     top = np.nanmax(sweep._arrays["maxima"][..., which, :], initial=0) or 1
     ax.set(xscale=_scale(values), ylim=(-0.02 * top, 1.1 * top))
@@ -126,7 +136,11 @@ def draw_regime_map(
         legend_beside(ax, handles=handles)
     title = ", ".join(filter(None, [sweep.model.name, *cut]))
     ax.set(
-        xlabel=plain(x), ylabel=plain(y), title=plain(title), xscale=_scale(xs), yscale=_scale(ys)
+        xlabel=setting_label(sweep.model, x),
+        ylabel=setting_label(sweep.model, y),
+        title=plain(title),
+        xscale=_scale(xs),
+        yscale=_scale(ys),
     )
     return ax
 
@@ -205,8 +219,8 @@ def _scale(values: Floats) -> str:
 
 
 def _edges(values: Floats) -> Floats:
-    if len(values) == 1:
-        return np.asarray(values + np.array([-0.5, 0.5]) * (abs(values[0]) or 1) / 10)
+    if values[0] == values[-1]:
+        return np.asarray(values[0] + np.linspace(-0.05, 0.05, len(values) + 1) * (values[0] or 1))
     log = _scale(values) == "log"
     middles = np.log(values) if log else values
     padded = np.pad(middles, 1, mode="reflect", reflect_type="odd")

@@ -43,7 +43,11 @@ def collect(
     """
     workers = worker_count(options.workers)
     if options.checkpoint is None and options.scheduler is None:
-        chunk = min(chunk, math.ceil(total / workers))
+        # Whole rounds of chunks keep the workers busy to the end, and several even out their costs.
+        rounds = max(
+            math.ceil(total / chunk / workers), min(4, total // (256 * workers)) * (workers > 1)
+        )
+        chunk = math.ceil(total / (rounds * workers))
     else:  # The same chunks for any number of workers, and enough of them to share out.
         chunk = min(chunk, max(math.ceil(total / 16), min(chunk // 16 + 1, 32)))
     todo = {(first, min(total, first + chunk)): None for first in range(0, total, chunk)}
@@ -64,20 +68,23 @@ def collect(
         store = Checkpoints(options.checkpoint, {**identity, "items": total, "chunk": chunk})
         for span, arrays in store.finished(list(todo)):
             gather(span, arrays)
-    if options.scheduler is None:
-        results = spread(lambda span: work(*span), list(todo), workers)
-    else:
-        from trophic.analysis.jobs.cluster import spread_on_cluster
+    with tracking(label, options.progress) as update, one_blas_thread():
 
-        results = spread_on_cluster(work, list(todo), options.scheduler)
-    with (
-        tracking(label, options.progress) as update,
-        contextlib.closing(results),
-        one_blas_thread(),
-    ):
-        for span, arrays in results:
-            if store:
-                store.save(span, arrays)
-            gather(span, arrays)
+        def show() -> None:
             update(1 - len(todo) / chunks)
+
+        if options.scheduler is None:
+            # A person wants a sign of life during a long chunk; a caller's function does not.
+            waiting = show if options.progress is True else lambda: None
+            results = spread(lambda span: work(*span), list(todo), workers, waiting)
+        else:
+            from trophic.analysis.jobs.cluster import spread_on_cluster
+
+            results = spread_on_cluster(work, list(todo), options.scheduler)
+        with contextlib.closing(results):
+            for span, arrays in results:
+                if store:
+                    store.save(span, arrays)
+                gather(span, arrays)
+                show()
     return gathered

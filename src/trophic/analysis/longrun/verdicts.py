@@ -100,10 +100,10 @@ class Verdicts:
             return np.full((runs, *shape), np.nan)
 
         return cls(
-            np.full(runs, Regime.TRANSIENT, np.int8),
-            np.zeros(runs, np.int8),
-            *(unknown() for _ in range(3)),  # type: ignore[arg-type]
-            np.zeros((runs, size), bool),
-            *(unknown(size) for _ in range(3)),
-            *(unknown(size, turns) for _ in range(2)),
+            regime=np.full(runs, Regime.TRANSIENT, np.int8),
+            status=np.zeros(runs, np.int8),
+            survives=np.zeros((runs, size), bool),
+            **{name: unknown() for name in ("peaks", "period", "lyapunov")},
+            **{name: unknown(size) for name in ("min", "max", "final")},
+            **{name: unknown(size, turns) for name in ("maxima", "minima")},
         )

@@ -20,6 +20,7 @@ import platformdirs
 from trophic._atomic import write
 from trophic.engine.codegen.target import target
 
+_NO_CACHE = (OSError, RuntimeError)  # The second is for a user who has no home.
 _log = logging.getLogger("trophic")
 _lock = threading.Lock()  # LLVM's global context serves one thread at a time.
 _announced = threading.Event()
@@ -47,7 +48,7 @@ def library(key: Hashable, source: Callable[[], str], announce: bool = False) ->
                     _announced.set()
                     _log.info("Compiling the solver for this processor; later runs reuse it.")
                 code = _compile(source())
-                with contextlib.suppress(OSError):
+                with contextlib.suppress(*_NO_CACHE):
                     write(folder() / name, _checksum(name, code) + code)
             _loaded[key] = Library(code)
         return _loaded[key]
@@ -61,7 +62,7 @@ def folder() -> Path:
 def _read(name: str) -> bytes | None:
     try:
         entry = (folder() / name).read_bytes()
-    except OSError:
+    except _NO_CACHE:
         return None
     checksum, code = entry[:32], entry[32:]
     return code if checksum == _checksum(name, code) else None

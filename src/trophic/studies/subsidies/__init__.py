@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import logging
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from matplotlib import pyplot
@@ -120,7 +120,7 @@ def _panels(sweeps: Mapping[str, trophic.Sweep]) -> Figure:
     figure, axes = pyplot.subplots(
         1, len(sweeps), figsize=(12.5, 4), sharey=True, layout="constrained"
     )
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax, (to, sweep) in zip(axes, sweeps.items(), strict=True):
         legend = sweep.plot(ax=ax).get_legend()
         entries |= {handle.get_label(): handle for handle in legend.legend_handles}

@@ -154,7 +154,7 @@ def orbit_diagrams(report: Report, maps: Panels, slices: Panels) -> None:
         *(_stages(line)[-1:] == [1] and not line.has("P").all() for line in slices.values()),
         measured="A stable equilibrium lies between the two, over w = "
         + ", ".join(
-            "{:.3f} to {:.3f} ({})".format(*s.w_range(s.steady), n) for n, s in slices.items()
+            "{:.3f} to {:.3f}".format(*s.w_range(s.steady)) + f" ({n})" for n, s in slices.items()
         ),
     )
     lowest = {
