@@ -1,0 +1,84 @@
+"""The files that can be downloaded."""
+
+from __future__ import annotations
+
+import tempfile
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+import trophic
+from trophic.errors import InputError
+from trophic.explorer.scan import Pass
+from trophic.explorer.scene import View
+from trophic.explorer.script import script
+
+_drawing = threading.Lock()  # Matplotlib is not thread-safe, and each page has its own threads.
+
+
+@dataclass(frozen=True)
+class Display:
+    """All that the page shows.
+
+    Attributes:
+        phase: The species along the axes of the phase portrait.
+        log: Whether the time series has a logarithmic axis.
+        turning: The species in the orbit diagram.
+    """
+
+    view: View
+    phase: tuple[str, str]
+    log: bool = False
+    swept: Pass | None = None
+    turning: str | None = None
+
+    @property
+    def sweep_options(self) -> dict[str, Any]:
+        """The keywords of the sweep's `plot`."""
+        return {"species": self.turning} if self.swept and len(self.swept.scan.axes) == 1 else {}
+
+
+def export(display: Display, name: str) -> bytes:
+    """The content of `model.toml`, `view.py`, or `run`, `sweep` or `removal` as .csv or .png."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, name)
+        if name == "view.py":
+            path.write_text(script(display), encoding="utf-8")
+        elif name == "model.toml":
+            trophic.save(display.view.scene.model, path)
+        elif path.suffix == ".csv":
+            _result(display, path.stem).save(path)
+        else:
+            with _drawing:
+                _figure(display, path.stem).savefig(path, dpi=150)
+        return path.read_bytes()
+
+
+def _result(display: Display, kind: str) -> trophic.Result:
+    view, swept = display.view, display.swept
+    results = {"run": view.run, "sweep": swept.sweep if swept else None, "removal": view.removal}
+    if (result := results[kind]) is None:
+        raise InputError(f"There is no {kind} to download yet.")
+    return result
+
+
+def _figure(display: Display, kind: str) -> Figure:
+    result, size = _result(display, kind), len(display.view.run.model.species)
+    if kind != "run":
+        height = 5 if kind == "sweep" else min(max(3, 0.2 * size), 12)
+        figure = Figure((8, height), layout="constrained")
+        result.plot(ax=figure.add_subplot(), **display.sweep_options if kind == "sweep" else {})
+        return figure
+    figure = Figure((12, 8.5), layout="constrained")
+    mosaic = (
+        [["web", "web"], ["series", "phase"]] if size > 12 else [["web", "phase"], ["series"] * 2]
+    )
+    axes = figure.subplot_mosaic(mosaic)  # type: ignore[arg-type]
+    result.plot("series", ax=axes["series"], log=display.log)
+    result.plot("phase", ax=axes["phase"], species=display.phase)
+    # The web is laid out for the room that the others leave.
+    result.plot("web", ax=axes["web"])
+    return figure

@@ -1,0 +1,158 @@
+"""The regime, the time series and the phase portrait."""
+
+from html import escape
+
+import numpy as np
+from bokeh.layouts import row
+from bokeh.models import BasicTickFormatter, CustomJSTickFormatter, HoverTool
+from bokeh.models.widgets import Checkbox, Select, TextInput
+
+import trophic
+from trophic.errors import listed
+from trophic.explorer.page import parts
+from trophic.explorer.page.web import MOST_NAMED, colours, heights
+from trophic.explorer.scene import View, typed
+from trophic.plot.style import INK, PALETTE, REGIME_COLOURS
+
+_MEANINGS = {
+    "equilibrium": "Biomasses come to rest.",
+    "cycle": "Biomasses repeat.",
+    "quasiperiodic": "Rhythms combine, and never quite repeat.",
+    "chaos": "Biomasses never repeat, and small differences grow.",
+    "transient": "The web had not settled when the watch ended.",
+    "collapsed": "No species persists.",
+}
+_PALE = ("transient", "failed")
+_DECADES = 16  # The depth of a logarithmic axis.
+_SMALL = ".bk-input { min-height: 24px; height: 24px; padding: 0 18px 0 6px; }"
+
+
+def verdict(view: View) -> str:
+    """The regime in a line of HTML."""
+    run, found = view.run, view.regime
+    if found is None:
+        return '<span class="badge">…</span>Working out the long run.'
+    said = [_MEANINGS.get(found.regime, f"Stopped: {found.reason}.")]
+    if found.period is not None:
+        peaks = f"{found.peaks} peak{'s' * (found.peaks != 1)}"
+        said = [f"Biomasses repeat every {found.period:.4g}, with {peaks}."]
+    if found.regime == "chaos":
+        said.append(f"Lyapunov exponent {found.lyapunov:.2g}.")
+    if found.survivors and found.regime != "unbounded":
+        lost = [n for n, most in found.max.items() if most == 0 and n not in view.scene.removed]
+        kept = "All the others persist." if view.scene.removed else "All species persist."
+        said.append(f"Lost in the long run: {listed(lost, 6)}." if lost else kept)
+    if run.status != "ok":
+        said.append(f"The run ended at t = {run.end_time:.4g}.")
+    if view.scene.removed:
+        said.insert(0, f"After removing {listed(view.scene.removed, 3)}:")
+    ink, words = INK if found.regime in _PALE else "white", escape(" ".join(said))
+    return (
+        f'<div class="line" title="{words}"><span class="badge" style="color:{ink};'
+        f'background:{REGIME_COLOURS[found.regime]}">{found.regime}</span>{words}</div>'
+    )
+
+
+class SeriesPanel:
+    """Biomass against time, with a cross at each extinction."""
+
+    def __init__(self, owner: parts.Owner) -> None:
+        self._lines = parts.source("series_lines", "xs ys colour")
+        self._deaths = parts.source("series_deaths", "x y colour")
+        self.layout = plot = parts.plot("series", x_axis_label="Time", y_axis_label="Biomass")
+        plot.x_range.range_padding = 0
+        lines = plot.multi_line("xs", "ys", color="colour", source=self._lines)
+        plot.scatter(
+            "x", "y", marker="x", size=9, line_width=2, color="colour", source=self._deaths
+        )
+        plot.add_tools(HoverTool(renderers=[lines], tooltips="@name", line_policy="interp"))
+        self._linear = BasicTickFormatter()
+        self._powers = CustomJSTickFormatter(
+            code="const x = Number((10 ** tick).toPrecision(2));"
+            "return x < 1e-3 || x > 1e4 ? x.toExponential() : `${x}`"
+        )
+        self._key = parts.text(
+            "key", align="center", styles={"min-width": "0", "contain": "inline-size"}
+        )
+        self.log = Checkbox(label="log", margin=(0, 6), align="center", css_classes=["log"])
+        self.until = TextInput(
+            prefix="until", width=112, margin=0, stylesheets=[_SMALL], css_classes=["until"]
+        )
+        owner.on(self.until, lambda entry: owner.change(owner.scene.lasting(typed(entry))))
+        self.controls = row(
+            self._key, self.log, self.until, name="series_controls", sizing_mode="stretch_width"
+        )
+
+    def open(self, model: trophic.Model) -> None:
+        """Take up another model's species."""
+        self._colours = dict(zip(model.species, colours(model), strict=True))
+        self.log.active = many = len(model.species) > MOST_NAMED
+        key = "<small>coloured as in the web</small>" if many else parts.key(self._colours.items())
+        self._key.text = f'<div class="line">{key}</div>'
+
+    def show(self, run: trophic.Run) -> None:
+        """Draw a run."""
+        time, biomass, floor = run.data.time.values, run.data.biomass.values, 0.0
+        if self.log.active:
+            biomass = np.log10(np.where(biomass > 0, biomass, np.nan))
+            seen = biomass[np.isfinite(biomass)]
+            floor = max(seen.min(), seen.max() - _DECADES) if len(seen) else 0
+            biomass = np.maximum(biomass, floor)
+        self.layout.yaxis.formatter = self._powers if self.log.active else self._linear
+        self._lines.data = {
+            "name": list(self._colours),
+            "colour": list(self._colours.values()),
+            "xs": [time] * len(self._colours),
+            "ys": list(np.ascontiguousarray(biomass.T)),
+        }
+        deaths = run.extinctions
+        self._deaths.data = {
+            "x": [death.time for death in deaths],
+            "y": [floor] * len(deaths),
+            "colour": [self._colours[death.species] for death in deaths],
+        }
+
+
+class PhasePanel:
+    """Two biomasses against each other. The first half of the run is pale."""
+
+    def __init__(self) -> None:
+        self._path = parts.source("phase_path", "xs ys alpha")
+        self._ends = parts.source("phase_ends", "x y colour")
+        self.layout = plot = parts.plot("phase")
+        plot.multi_line("xs", "ys", color=PALETTE[1], alpha="alpha", source=self._path)
+        plot.scatter("x", "y", size=8, fill_color="colour", line_color=INK, source=self._ends)
+        plot.xaxis.ticker.desired_num_ticks = 4
+        self.choices = [
+            Select(
+                sizing_mode="stretch_width", margin=(0, 2), stylesheets=[_SMALL], css_classes=[n]
+            )
+            for n in ("phase-x", "phase-y")
+        ]
+        self.controls = row(*self.choices, name="phase_controls", sizing_mode="stretch_width")
+
+    @property
+    def species(self) -> tuple[str, str]:
+        """Those along the two axes."""
+        return self.choices[0].value, self.choices[1].value
+
+    def open(self, model: trophic.Model) -> None:
+        """Offer another model's species, and choose its lowest and its highest."""
+        order = np.argsort(heights(model), kind="stable")
+        for choice, k in zip(self.choices, order[[0, -1]], strict=True):
+            choice.update(options=list(model.species), value=model.species[k])
+
+    def show(self, run: trophic.Run) -> None:
+        """Draw a run."""
+        path = run.data.biomass.values[:, [run.model.species.index(n) for n in self.species]]
+        x, y = path[np.isfinite(path).all(axis=1)].T.copy()
+        halves = slice(len(x) // 2 + 1), slice(len(x) // 2, None)
+        self._path.data = {
+            "xs": [x[half] for half in halves],
+            "ys": [y[half] for half in halves],
+            "alpha": [0.4, 1.0],
+        }
+        ends = [0, -1][: len(x)]
+        self._ends.data = {"x": x[ends], "y": y[ends], "colour": ["white", PALETTE[2]][: len(x)]}
+        labels = [f"Biomass of {name}" for name in self.species]
+        self.layout.xaxis.axis_label, self.layout.yaxis.axis_label = labels

@@ -1,0 +1,150 @@
+"""The web, with links as wide as their flux and lost species in grey."""
+
+from typing import Any
+
+import numpy as np
+from bokeh.models import FixedTicker, HoverTool, Range1d
+from bokeh.models.annotations import Arrow, NormalHead
+from bokeh.palettes import Viridis256
+
+import trophic
+from trophic.algebra.system import Floats
+from trophic.explorer.page import parts
+from trophic.explorer.scene import View, feeding
+from trophic.plot import web_layout
+from trophic.plot.style import INK, LOST, species_style
+
+MOST_NAMED = 7
+_MOST_LABELS = 16
+_MOST_ARROWS = 60
+_SIZE = (300.0, 220.0)  # About the panel's, in points, for the layout to work with.
+_FOOD = "#C9A66B"
+
+
+def colours(model: trophic.Model) -> list[str]:
+    """A colour for each species: its own in a small web, and else that of its trophic level."""
+    if len(model.species) <= MOST_NAMED:
+        return [species_style(k)["color"] for k in range(len(model.species))]
+    levels = heights(model)
+    return [Viridis256[int(255 * (level - 1) / (max(levels.max(), 2) - 0.7))] for level in levels]
+
+
+def heights(model: trophic.Model) -> Floats:
+    """The trophic levels. Species that have none stand above the rest."""
+    levels = np.array(list(model.web.trophic_levels.values()))
+    return np.asarray(np.nan_to_num(levels, nan=np.nanmax(levels, initial=1) + 1))
+
+
+class WebPanel:
+    """Constant foods are squares, one level below their lowest consumer."""
+
+    def __init__(self) -> None:
+        self._nodes = parts.source("nodes", "x y size marker colour label ink offset")
+        self._links = parts.source("links", "xs ys width colour")
+        self._heads = parts.source("heads", "x_start y_start x_end y_end size colour")
+        self.layout = plot = parts.plot(
+            "web",
+            x_range=Range1d(start=-20, end=_SIZE[0] + 20),
+            y_range=Range1d(),
+            y_axis_label="Trophic level",
+        )
+        plot.xaxis.visible = plot.xgrid.visible = False
+        self._lines = plot.multi_line(
+            "xs", "ys", line_width="width", color="colour", source=self._links
+        )
+        head = NormalHead(size="size", fill_color="colour", line_color=None)
+        shaftless: dict[str, Any] = {"line_color": None, "source": self._heads}
+        plot.add_layout(Arrow(end=head, **shaftless))
+        dots = plot.scatter(
+            "x", "y", size="size", marker="marker", fill_color="colour", line_color="white",
+            source=self._nodes,
+        )  # fmt: skip
+        plot.text(
+            "x", "y", "label", y_offset="offset", text_color="ink", text_align="center",
+            text_baseline="middle", text_font_size="11px", background_fill_color="white",
+            background_fill_alpha=0.7, source=self._nodes,
+        )  # fmt: skip
+        tips = [("", "@name"), ("biomass", "@state")]
+        self._link_tips = HoverTool(
+            renderers=[self._lines], tooltips=[("", "@name"), ("flux", "@flux{%.3g}")],
+            formatters={"@flux": "printf"}, line_policy="interp",
+        )  # fmt: skip
+        plot.add_tools(HoverTool(renderers=[dots], tooltips=tips), self._link_tips)
+
+    def open(self, model: trophic.Model) -> None:
+        """Lay out another model's web."""
+        self._pairs = [
+            p for p in dict.fromkeys([*model.web.links, *feeding(model)]) if p[0] != p[1]
+        ]
+        level = dict(zip(model.species, heights(model).tolist(), strict=True))
+        for food, consumer in sorted(self._pairs, key=lambda pair: level[pair[1]]):
+            level.setdefault(food, max(level[consumer] - 1, 0))
+        names, levels = list(level), np.array(list(level.values()))
+        place = {name: k for k, name in enumerate(names)}
+        self._ends = np.array([[place[p[end]] for p in self._pairs] for end in (0, 1)], np.intp)
+        foods, labelled = len(names) - len(model.species), len(names) <= _MOST_LABELS
+        self._colours = colours(model) + [_FOOD] * foods
+        labels = [(n if len(n) <= 14 else f"{n[:13]}…") * labelled for n in names]
+        size = float(np.clip(36 / len(names) ** 0.4, 5, 20))
+        scale = np.array([1, _SIZE[1] / max(np.ptp(levels), 1)])
+        half, y = np.array([max(size / 2, 3 * len(label)) for label in labels]), levels * scale[1]
+        x, _ = web_layout.pack(
+            web_layout.spread(levels, *self._ends),
+            np.column_stack([half, half, y - size / 2, y + size / 2]),
+            _SIZE[0],
+        )
+        points, few = np.column_stack([x, y]), len(self._pairs) <= _MOST_ARROWS
+        bends = np.full(len(self._pairs), 0.04)
+        if few and self._pairs:
+            bends = web_layout.clear_bends(points, np.full(len(x), size / 2), *self._ends)
+        tails, heads = points[self._ends]
+        self._paths = web_layout.curves(tails, heads, bends, 16 if few else 5) / scale
+        # Names hang below those that eat nothing, where no link runs.
+        eats = np.isin(np.arange(len(names)), self._ends[1])
+        self._fixed: dict[str, Any] = {
+            "name": names,
+            "label": labels,
+            "x": x,
+            "y": levels,
+            "size": np.full(len(names), size),
+            "marker": ["circle"] * len(model.species) + ["square"] * foods,
+            "offset": np.where(eats, -1, 1) * (size / 2 + 8),
+        }
+        margin = max(np.ptp(levels), 1) * (0.15 if labelled else 0.05)
+        self.layout.y_range.update(start=levels.min() - margin, end=levels.max() + margin)
+        self.layout.yaxis.ticker = FixedTicker(ticks=list(range(1, int(levels.max()) + 2)))
+        self._lines.glyph.line_alpha = float(np.clip(6 / (len(self._pairs) + 1) ** 0.5, 0.1, 0.9))
+        self._link_tips.renderers = [self._lines] * few
+
+    def show(self, view: View) -> None:
+        """Draw the end of the run."""
+        final, names = view.run.final, self._fixed["name"]
+        lost = np.array([final.get(name) == 0 for name in names])
+        self._nodes.data = self._fixed | {
+            "colour": np.where(lost, LOST, self._colours).tolist(),
+            "ink": np.where(lost, "#888888", INK).tolist(),
+            "state": [_state(final.get(name)) for name in names],
+        }
+        flux = np.array([view.fluxes.get(pair, np.nan) for pair in self._pairs])
+        flowing, few = flux > 0, len(flux) <= _MOST_ARROWS
+        share = np.where(flowing, flux, 0) / flux[flowing].max(initial=1e-300)
+        widths = 0.7 + (7 if few else 4) * np.sqrt(share)
+        shades = np.where(flowing, parts.MUTED, LOST).tolist()
+        self._links.data = {
+            "name": [f"{resource} → {consumer}" for resource, consumer in self._pairs],
+            "xs": self._paths[..., 0].round(2).tolist(),
+            "ys": self._paths[..., 1].round(4).tolist(),
+            "flux": flux,
+            "width": widths,
+            "colour": shades,
+        }
+        count = len(flux) * few
+        tail, tip = (self._paths[:count, step * few] for step in (8, 9))
+        self._heads.data = {
+            "x_start": tail[:, 0], "y_start": tail[:, 1], "x_end": tip[:, 0], "y_end": tip[:, 1],
+            "size": 7 + 1.6 * widths[:count], "colour": shades[:count],
+        }  # fmt: skip
+
+
+def _state(biomass: float | None) -> str:
+    return "a constant food" if biomass is None else f"{biomass:.4g}" if biomass else "lost"

@@ -1,0 +1,93 @@
+"""A sweep over one or two names that is repeated on ever finer grids."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import trophic
+from trophic.algebra.system import Floats
+from trophic.errors import InputError, number
+from trophic.explorer.scene import Scene
+
+DETAIL = {"quick": 3, "normal": 4, "fine": 5}
+"""How many passes are made. Each has twice the cells of the last along every axis."""
+_FIRST_CELLS = {1: 50, 2: 8}  # By the number of axes.
+_NARROWEST = 1e-9  # Relative to its ends; the cells of a narrower range would not be distinct.
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A name, and the range that its cells tile."""
+
+    name: str
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        low, high = (number(f"Each end of {self.name}", end) for end in (self.low, self.high))
+        if not _NARROWEST * max(abs(low), abs(high)) < high - low < np.inf:
+            raise InputError(
+                f"The range of {self.name} must run from a lower to a clearly higher value, "
+                f"not from {low:g} to {high:g}."
+            )
+
+    def centres(self, count: int) -> Floats:
+        """The middles of `count` cells. They avoid the ends, where a model often degenerates."""
+        half = (self.high - self.low) / count / 2
+        first, last = (float(f"{end:.14g}") for end in (self.low + half, self.high - half))
+        return np.linspace(first, last, count)
+
+    def zoomed(self, low: float, high: float, limits: tuple[float, float]) -> Axis:
+        """The part of a new range that lies within `limits`; the old range if none does."""
+        low, high = max(low, limits[0]), min(high, limits[1])
+        return replace(self, low=low, high=high) if low < high else self
+
+
+@dataclass(frozen=True)
+class Scan:
+    """All that a sweep depends on, so an equal scan need not be computed again."""
+
+    scene: Scene
+    axes: tuple[Axis, ...]
+    passes: int
+
+    @classmethod
+    def of(cls, scene: Scene, axes: tuple[Axis, ...], detail: str = "normal") -> Scan:
+        """The scan of the whole web, which ignores the present values of the varied names."""
+        names = [axis.name for axis in axes]
+        if len(set(names)) < len(names):
+            raise InputError(f"A regime map needs two different names, not {names[0]} twice.")
+        others = {name: value for name, value in scene.changes.items() if name not in names}
+        return cls(replace(scene, changes=others, removed=(), until=0), axes, DETAIL[detail])
+
+    def belongs_to(self, scene: Scene) -> bool:
+        """Whether the scene would give this scan."""
+        return Scan.of(scene, self.axes).scene == self.scene
+
+    def sweeps(self, workers: int | None = None) -> Iterator[Pass]:
+        """Yield each pass as it ends, the coarsest first."""
+        options: Mapping[str, Any] = {"workers": workers, "progress": False, **self.scene.accuracy}
+        for done in range(self.passes):
+            count = _FIRST_CELLS[len(self.axes)] * 2**done
+            vary = {axis.name: axis.centres(count) for axis in self.axes}
+            yield Pass(self, trophic.sweep(self.scene.model, vary, **options), done + 1)
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One grid of a scan. The first has the `number` 1."""
+
+    scan: Scan
+    sweep: trophic.Sweep
+    number: int
+
+    def cell(self, *point: float) -> dict[str, float]:
+        """The varied values in the cell that is nearest to a point."""
+        return {
+            name: float(values[np.abs(values - at).argmin()])
+            for (name, values), at in zip(self.sweep.varied.items(), point, strict=False)
+        }

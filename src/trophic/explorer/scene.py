@@ -1,0 +1,159 @@
+"""What the user has chosen, and the dynamics that follow from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import trophic
+from trophic.errors import InputError, positive, unknown
+
+MAX_SPECIES = 500
+MAX_LINKS = 20_000
+
+
+@dataclass(frozen=True)
+class Control:
+    """Something that a slider moves: the values that it may take, and those first offered."""
+
+    name: str
+    description: str
+    limits: tuple[float, float]
+    span: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A model as it was opened, and all that was done to it since.
+
+    Attributes:
+        changes: The argument of `Model.set`.
+        removed: Species that are taken out once the web has settled.
+        accuracy: `rtol`, if one was chosen, as a keyword of every analysis.
+    """
+
+    base: trophic.Model
+    until: float
+    changes: Mapping[str, float | str] = field(default_factory=dict)
+    removed: tuple[str, ...] = ()
+    accuracy: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, model: trophic.Model, accuracy: Mapping[str, Any] | None = None) -> Scene:
+        """The scene in which nothing has been changed yet."""
+        require_drawable(model.web)
+        return cls(model, 1000 * model.time_scale, accuracy=accuracy or {})
+
+    @cached_property
+    def model(self) -> trophic.Model:
+        """The model with the changes made."""
+        return self.base.set(self.changes)
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """The value at time 0 of every parameter, and of every `trait[species]`."""
+        return _values(self.model)
+
+    def set(self, changes: Mapping[str, float | str]) -> Scene:
+        """The scene with further changes. A bad value raises `InputError` here."""
+        changed = replace(self, changes={**self.changes, **changes})
+        _ = changed.model
+        return changed
+
+    def lasting(self, until: Any) -> Scene:
+        """The scene with another length of run."""
+        return replace(self, until=positive("The length of the run", until))
+
+    def control(self, name: str) -> Control:
+        """The slider for a name in `values`.
+
+        Without stated limits it reaches to thrice the first value, and at least to the present one.
+        """
+        if name not in self.values:
+            raise unknown("parameter or trait", name, self.values)
+        entry = self._stated.get(name)
+        stated = entry if isinstance(entry, dict) else {}
+        low = stated.get("min", 0 if name.startswith("start[") else -math.inf)
+        high, first, now = stated.get("max", math.inf), self._first[name], self.values[name]
+        span = low, high
+        if not math.isfinite(high - low):
+            reach = float(f"{3 * abs(first):.2g}") or 1.0
+            span = min(now, max(low, -reach if first < 0 else 0)), max(now, min(high, reach))
+        return Control(name, stated.get("description", ""), (low, high), span)
+
+    @cached_property
+    def _first(self) -> dict[str, float]:
+        return _values(self.base)
+
+    @cached_property
+    def _stated(self) -> dict[str, Any]:
+        return self.base.to_dict().get("parameters", {})
+
+
+@dataclass(frozen=True)
+class View:
+    """The results for a scene. After a removal, `run` starts at the moment of the removal.
+
+    Attributes:
+        fluxes: For each (resource, consumer), the feeding at the end of the run, if it is known.
+        regime: None while it is still being worked out.
+    """
+
+    scene: Scene
+    run: trophic.Run
+    fluxes: dict[tuple[str, str], float]
+    removal: trophic.Removal | None = None
+    regime: trophic.Classification | None = None
+
+
+def observe(scene: Scene) -> Iterator[View]:
+    """Yield the view of a scene without its regime, which takes longest, and then with it."""
+    model, removal, options = scene.model, None, {"progress": False, **scene.accuracy}
+    if scene.removed:
+        removal = trophic.remove(model, scene.removed, **options)
+        settled = removal.data.before.to_series().to_dict()
+        model = model.set(start=settled | dict.fromkeys(scene.removed, 0))
+    run = trophic.simulate(model, scene.until, **options)
+    fluxes = feeding(model, run.final, run.end_time) if run.status == "ok" else {}
+    view = View(scene, run, fluxes, removal)
+    yield view
+    yield replace(view, regime=trophic.classify(model, **options))
+
+
+def feeding(
+    model: trophic.Model, biomass: Mapping[str, float] | None = None, time: float = 0.0
+) -> dict[tuple[str, str], float]:
+    """The flux along each (resource, consumer), constant foods included."""
+    flows = model.flows(biomass, time=time)
+    rows = zip(
+        *(flows[name].tolist() for name in ("kind", "source", "target", "flux")), strict=True
+    )
+    return {(source, target): flux for kind, source, target, flux in rows if kind == "feeding"}
+
+
+def require_drawable(web: trophic.Web) -> None:
+    """Refuse a web that a browser could not redraw."""
+    if len(web.species) > MAX_SPECIES or len(web.links) > MAX_LINKS:
+        raise InputError(
+            f"The explorer shows up to {MAX_SPECIES} species and {MAX_LINKS:,} links, and this web "
+            f"has {len(web.species):,} and {len(web.links):,}. Use trophic simulate or Python."
+        )
+
+
+def _values(model: trophic.Model) -> dict[str, float]:
+    return model.parameters | {
+        f"{trait}[{species}]": value
+        for trait, values in model.traits.items()
+        for species, value in values.items()
+    }
+
+
+def typed(text: str) -> float | str:
+    """What was typed, as a number if it is one, and else as a formula."""
+    try:
+        return float(text)
+    except ValueError:
+        return text.strip()

@@ -1,0 +1,104 @@
+"""Turns uploaded files into a model."""
+
+import inspect
+import os
+import shlex
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import trophic
+from trophic.errors import InputError, quoted, unknown
+from trophic.explorer.scene import require_drawable, typed
+from trophic.io.webs.reading import assignments
+
+MAX_BYTES = 10_000_000
+MAX_FILES = 20
+_REPEATABLE = ("columns", "link_types", "where", "drop", "set")
+
+
+def require_small(count: int, size: int) -> None:
+    """Refuse an upload of `count` files and `size` bytes if it is past the limits."""
+    if size > MAX_BYTES or count > MAX_FILES:
+        raise InputError(
+            f"An upload can hold {MAX_BYTES // 10**6} MB in up to {MAX_FILES} files, and this is "
+            f"{size / 1e6:.1f} MB in {count}. Open it with trophic explore SOURCE instead."
+        )
+
+
+def is_web(files: Mapping[str, bytes]) -> bool:
+    """Whether the files need a preset to become a model."""
+    return not any(name.lower().endswith(".toml") for name in files)
+
+
+def read_upload(
+    files: Mapping[str, bytes], preset: str, options: str = ""
+) -> tuple[trophic.Model, tuple[str, ...]]:
+    """The model in a model file, or of a web, and the notes made while the web was read.
+
+    Args:
+        files: The content for each file name. Several files are read as a folder.
+        options: For a web, `--set` and the reading flags, as on the command line.
+    """
+    require_small(len(files), sum(map(len, files.values())))
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "uploaded web")
+        folder.mkdir()
+        paths = [_store(folder, name, content) for name, content in files.items()]
+        try:
+            if is_web(files):
+                return _from_web(paths, preset, _keywords(options))
+            if len(paths) > 1:
+                raise InputError("A model file holds the whole model. Choose it alone.")
+            return trophic.load(paths[0]), ()
+        except InputError as error:
+            told = str(error).replace(f"{folder}{os.sep}", "").replace(str(folder), folder.name)
+            raise InputError(told) from None
+
+
+def _store(folder: Path, name: str, content: bytes) -> Path:
+    # Windows' rules drop a drive, and folders after either kind of slash.
+    path = folder / PureWindowsPath(name).name
+    try:
+        path.write_bytes(content)
+    except (OSError, ValueError):
+        raise InputError(f"The file name {quoted(name)} cannot be used. Rename it.") from None
+    return path
+
+
+def _from_web(
+    paths: list[Path], preset: str, keywords: dict[str, Any]
+) -> tuple[trophic.Model, tuple[str, ...]]:
+    if preset not in trophic.presets.__all__:
+        raise unknown("preset", preset, trophic.presets.__all__)
+    settings = {k: typed(v) for k, v in assignments("set", keywords.pop("set", None)).items()}
+    by_name, nodes = {path.name: path for path in paths}, keywords.get("nodes")
+    if nodes in by_name and len(paths) > 1:
+        keywords["nodes"] = by_name.pop(nodes)
+    elif nodes and (PureWindowsPath(nodes).name != nodes or os.path.lexists(nodes)):
+        raise InputError(f"--nodes takes an uploaded file or a sheet, not {quoted(nodes)}.")
+    source = paths[0].parent if len(by_name) > 1 else by_name.popitem()[1]
+    web = trophic.read_web(source, **keywords)
+    require_drawable(web)
+    return getattr(trophic.presets, preset)(web, **settings), web.notes
+
+
+def _keywords(options: str) -> dict[str, Any]:
+    """Flags as the keywords of `read_web`, and `set`."""
+    names = [*list(inspect.signature(trophic.read_web).parameters)[1:], "set"]
+    flags = {f"--{name.replace('_', '-')}": name for name in names}
+    try:
+        words = iter(shlex.split(options))
+    except ValueError as error:
+        raise InputError(f"The options cannot be read: {str(error).lower()}.") from None
+    found: dict[str, Any] = {}
+    for word in words:
+        flag, joined, rest = word.partition("=")
+        if flag not in flags:
+            raise unknown("option", flag, flags)
+        if (value := rest if joined else next(words, None)) is None:
+            raise InputError(f"{flag} needs a value after it.")
+        name = flags[flag]
+        found[name] = [*found.get(name, []), value] if name in _REPEATABLE else value
+    return found
