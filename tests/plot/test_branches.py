@@ -44,3 +44,9 @@ def test_the_community_matrix_is_drawn_with_the_affected_in_rows():
     ax = trophic.stability(chain(K=2)).plot("matrix")
     assert ax.images[0].get_array()[2, 1] == pytest.approx(0.6)
     assert ax.get_ylabel() == "Affected species"
+
+
+def test_a_diagram_without_branches_is_an_empty_frame():
+    model = trophic.Model(parameters={"inflow": 1}, species={"N": {"input": "inflow"}})
+    ax = trophic.branch(model, inflow=(1, 2), cycles=0).plot()
+    assert not ax.lines and ax.get_xlim() == (1, 2)

@@ -87,7 +87,8 @@ def draw_diagram(
     top = max(_ceiling(found, which, invadable), simulated_top)
     ax.set_ylim((max(ax.get_ylim()[0], 1e-5 * top), 2 * top) if log else (-0.03 * top, 1.1 * top))
     handles |= _draw_points(ax, found.bifurcations, name)
-    legend_beside(ax, handles=list(handles.values()), labels=list(handles))
+    if handles:
+        legend_beside(ax, handles=list(handles.values()), labels=list(handles))
     return ax
 
 

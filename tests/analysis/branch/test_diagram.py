@@ -90,8 +90,9 @@ def test_invasion_of_a_cycle():
 
 def test_a_doubled_branch_that_rejoins_its_parent_has_no_false_fold():
     model = trophic.load("subsidy")
-    found = trophic.branch(model, K=(0.68, 1.1), cycles=2)
-    assert {each.type for each in found.bifurcations} == {"period-doubling"}
+    found = trophic.branch(model, K=(0.6, 1.2), cycles=2)
+    simple = [each.type for each in found.bifurcations + found.minor if each.peaks in (1, 2)]
+    assert set(simple) == {"period-doubling"}
     first, last = (each.value for each in found.bifurcations if each.peaks == 1)
     around = trophic.sweep(model, K=[first - 0.005, first + 0.005, last - 0.005, last + 0.005])
     assert around.data["peaks"].values.tolist() == [1, 2, 2, 1]
@@ -108,9 +109,9 @@ def test_bifurcations_of_invadable_states_are_minor():
 
 
 def test_a_branch_that_cannot_go_on_says_where_and_why():
-    growth = {"law": "biomass * (1 - (1 - mu) * biomass)"}
+    growth = {"law": "biomass * (1 / (1 + biomass) + mu - 1)"}
     found = trophic.branch(
-        Model(parameters={"mu": 0}, species={"N": {"growth": growth}}), mu=(0, 2)
+        Model(parameters={"mu": 0}, species={"N": {"growth": growth}}), mu=(0.5, 2)
     )
     assert not found.bifurcations
     assert "stops at mu = 1: a biomass grows without limit" in str(found)
@@ -158,5 +159,6 @@ def test_bad_ranges(vary, message):
 
 def test_bifurcations_of_a_cycle_that_is_never_stable_are_minor():
     found = trophic.branch(oscillator("mu + r2 - r2**2", U="u"), mu=(-0.5, 0.3))
-    assert points(found) == [("hopf", 0)] and not found.bifurcations[0].attractor
-    assert [(each.type, round(each.value, 7)) for each in found.minor] == [("cycle-fold", -0.25)]
+    (minor,) = found.minor
+    (main,) = [each for each in found.bifurcations if each.type == minor.type == "cycle-fold"]
+    assert (minor.biomass["U"], main.biomass["U"]) == pytest.approx((1, 0))

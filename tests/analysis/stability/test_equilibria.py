@@ -100,3 +100,14 @@ def test_press_needs_a_stable_equilibrium_or_a_number():
     assert "not stable" in str(trophic.press(rosenzweig(K=2), equilibrium=0))
     with pytest.raises(InputError, match='Did you mean "K"'):
         trophic.press(rosenzweig(), "k")
+
+
+def test_a_record_is_held_where_the_run_leaves_it():
+    # R starts at its record of 4, so C eats R C / 4 for good, and R rests at 4 * 0.1.
+    law = "consumer * resource / record(total(resource), 1)"
+    model = Model(
+        species={"R": {"start": 4, "growth": {}}, "C": {"death": 0.1}},
+        links=[{"resource": "R", "consumer": "C", "law": law}],
+    )
+    first = trophic.stability(model).equilibria[0]
+    assert first.reached and first.biomass["R"] == pytest.approx(0.4)

@@ -52,3 +52,21 @@ def test_refuses_what_cannot_invade():
         trophic.invasion(closed(), "D")
     with pytest.raises(InputError, match="at most one"):
         trophic.invasion(chain(), "P", K=[1], d=[1])
+
+
+@pytest.mark.parametrize("supply", ["1", "1 + 0.5 * sin(t)"])
+@pytest.mark.parametrize(
+    "law",
+    [
+        "consumer * (1 - exp(-0.3 * resource))",
+        "consumer * resource / total(resource) * 0.3 * resource",
+    ],
+)
+def test_laws_that_are_awkward_near_zero(law, supply):
+    # The grazer's mean is 1, and either law takes 0.3 of a rare resource per unit of grazer.
+    model = Model(
+        species={"R": {"growth": {}}, "G": {"input": supply, "death": 1}},
+        links=[{"resource": "R", "consumer": "G", "law": law}],
+    )
+    found = trophic.invasion(model, "R", transient=50, window=40 * np.pi)
+    assert found.rates["R"] == pytest.approx(0.7, abs=1e-6)

@@ -26,6 +26,7 @@ MAX_EXHAUSTIVE = 6
 """With up to this many species that can be absent, the branches of every set are followed."""
 MAX_CYCLING = 12
 """By default, cycles are followed in models of up to this many species."""
+HELD_RECORD = "Each record(...) is held at its starting value, though a run may raise it."
 _MOST_POINTS = {False: 40_000, True: 4_000}  # Of equilibria, and of cycles.
 _NEAR_REPEATS = 24  # How many are tried, for each number of laps.
 _MOST_UNSTABLE_SEED = 30  # A multiplier. Chaos holds endless cycles that are never stable.

@@ -9,7 +9,7 @@ import numpy as np
 
 from trophic.algebra.system import Floats
 from trophic.analysis import text
-from trophic.analysis.branch.atlas import Atlas
+from trophic.analysis.branch.atlas import HELD_RECORD, Atlas
 from trophic.analysis.branch.controls import Controls
 from trophic.analysis.branch.events import Event
 from trophic.analysis.branch.loci import Locus
@@ -122,7 +122,7 @@ def bifurcation_curves(
     if len(ranges) != 2:
         raise InputError("Vary two names, as in bifurcation_curves(model, K=(0.1, 2), w=(0, 1)).")
     plane, lines = Controls.of(model, ranges), whole("lines", lines, 2, 100)
-    notes, curves = dict.fromkeys(require_steady(plane.model)), list[Curve]()
+    notes, curves = dict.fromkeys([HELD_RECORD] * require_steady(plane.model)), list[Curve]()
     seed, rtol = whole("seed", seed), tolerance(rtol).relative
     cuts = [(fixed, value) for fixed in (0, 1) for value in plane.even(lines, fixed)]
     with tracking("Continuing", progress) as update, one_blas_thread():

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from trophic.analysis import text
-from trophic.analysis.branch.atlas import MAX_CYCLING, MAX_EXHAUSTIVE, Arc, Atlas
+from trophic.analysis.branch.atlas import HELD_RECORD, MAX_CYCLING, MAX_EXHAUSTIVE, Arc, Atlas
 from trophic.analysis.branch.controls import Controls
 from trophic.analysis.branch.events import Event
 from trophic.analysis.progress import Progress, tracking
@@ -203,7 +203,7 @@ def branch(
         )
     controls, size = Controls.of(model, ranges), len(model.species)
     ((name, (first, last)),) = ranges.items()
-    notes = require_steady(controls.model)
+    notes = [HELD_RECORD] * require_steady(controls.model)
     laps = _LAPS * (size <= MAX_CYCLING) if cycles is None else whole("cycles", cycles, 0, 32)
     if laps and size > _MOST_CYCLING:
         raise InputError(f"Cycles are followed for up to {_MOST_CYCLING} species. Set cycles to 0.")
@@ -221,7 +221,7 @@ def branch(
         )
     settings = {"vary": name, "from": float(first), "to": float(last), "cycles": laps}
     settings |= {"rtol": rtol, "seed": seed, "notes": [*notes, *atlas.notes]}
-    variables = {**_points(atlas), **_events(atlas, backwards=first > last)}
+    variables = {**_points(atlas), **_events(atlas, backwards=bool(first > last))}
     return Branch(variables, model, settings)
 
 

@@ -47,7 +47,7 @@ class Locus(Rests):
         states = np.array([self.biomass(row) for row in rows])
         if self.species is not None:
             states[:, self.species] = TRACE
-            return batch.rates(states)[:, self.species] / TRACE
+            return batch.jacobian(states, columns=np.array([self.species]))[:, self.species, 0]
         slopes = per_capita(batch, states, np.arange(len(rows)))[1]
         slopes = slopes[:, self.present][:, :, self.present]
         if not np.isfinite(slopes).all():

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import binary_erosion
 
 from trophic.algebra.system import Flags, Floats, Indices
 from trophic.analysis.branch.cycles import SEGMENTS, SMALL, Cycles
@@ -22,6 +23,7 @@ Seed = tuple[Problem, Point]
 _PATIENCE = 20
 _WATCH = 3000  # Time scales.
 _RIPPLES = 5  # The most peaks to a lap.
+_BROAD = 5  # The neighbouring values at which a cycle of many peaks must hold.
 _NEWCOMER = 1e-3  # The most influence that a species has at the first point of its branch.
 _CLOSE = 0.1  # How nearly an irregular run must repeat, as a share of its swing and of the time.
 
@@ -126,8 +128,7 @@ def returns(survey: Survey, most_laps: int, rtol: float) -> list[Return]:
     peaks = np.where(verdicts.regime == Regime.CYCLE, verdicts.peaks, np.nan)
     # Many peaks need not mean a narrow window: a slow predator ripples with its prey's fast cycle.
     many = (peaks > most_laps) & (peaks <= _RIPPLES * most_laps)
-    beside = np.pad(many, survey.starts)
-    broad = many & (beside[: len(many)] | beside[-len(many) :])
+    broad = binary_erosion(many.reshape(-1, survey.starts), np.ones((_BROAD, 1))).ravel()
     found = [
         Return(k, verdicts.final[k] * (verdicts.max[k] > 0), verdicts.period[k], laps, True)
         for k in np.flatnonzero((peaks <= most_laps) | broad).tolist()

@@ -20,7 +20,7 @@ from trophic.analysis.stability.linear import (
 )
 from trophic.analysis.stability.search import SAME, Survey, require_steady
 from trophic.engine.threads import one_blas_thread
-from trophic.errors import listed, whole
+from trophic.errors import InputError, listed, whole
 from trophic.model.model import Model
 
 if TYPE_CHECKING:
@@ -112,7 +112,9 @@ class Stability(Result):
         return "\n".join([count, text.table([*headings, "verdict"], rows), *self.notes])
 
     def _position(self, equilibrium: int) -> int:
-        return whole("equilibrium", equilibrium, 0, len(self._arrays["equilibrium"]) - 1)
+        if not (count := len(self._arrays["equilibrium"])):
+            raise InputError("No equilibrium was found. See what the model does with classify.")
+        return whole("equilibrium", equilibrium, 0, count - 1)
 
     def _equilibrium(self, k: int) -> Equilibrium:
         arrays, species = self._arrays, self.model.species
@@ -151,10 +153,13 @@ def stability(model: Model, *, rtol: float = RTOL, seed: int = 0) -> Stability:
     No numerical search can prove that it is complete: `notes` says what this one covered.
     docs/stability.md gives the method.
     """
-    notes, size = require_steady(model), len(model.species)
+    remembers, size = require_steady(model), len(model.species)
+    notes = ["Each record(...) is held at the level that the model's own run reaches."] * remembers
     with one_blas_thread(size):
         starts = 16 if size <= 30 else 4 if size <= 200 else 1
         survey = Survey.of(model, {}, starts, whole("seed", seed), tolerance(rtol).relative)
+        if remembers:
+            survey = survey.remembering(rtol)
         every_set = bool(survey.mortal.sum() <= MAX_EXHAUSTIVE)
         found = survey.reached(np.arange(starts))
         if every_set:
@@ -212,6 +217,7 @@ def _described(model: Model, survey: Survey, states: list[Floats]) -> Variables:
         "return_time": by_equilibrium([each.return_time for each in recoveries]),
         "reactivity": by_equilibrium([each.reactivity for each in recoveries]),
         "reached": by_equilibrium(reached, bool),
+        "record": (("acting",), survey.setup.batch.floor_and_memory()[1][0]),
         "real": (("equilibrium", "mode"), modes.real),
         "imaginary": (("equilibrium", "mode"), modes.imag),
         "community_matrix": (

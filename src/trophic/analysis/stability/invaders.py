@@ -125,9 +125,10 @@ def invasion(
     varied, each = {name: np.tile(values, len(which))}, np.repeat(which, len(values))
     setup = Setup.of(base, varied)
     start = np.where(np.arange(len(model.species)) == each[:, None], 0.0, setup.start)
+    lowest = {"extinct_below": np.full(len(each), LOWEST_THRESHOLD)}
     with tracking("Invading", progress) as update:
         residents = settle(setup, protocol, start=start, report=lambda done: update(done / 2))
-        probe = Setup.of(base.set(extinct_below=LOWEST_THRESHOLD), varied)
+        probe = Setup.of(base.set(extinct_below=LOWEST_THRESHOLD), varied | lowest)
         rate, error = _measure(probe, residents, each, protocol, lambda f: update((1 + f) / 2))
     dims = ("invader", "value")[: 1 + len(axes)]
     shape = (len(which), len(values))[: len(dims)]
@@ -151,8 +152,13 @@ def rare_growth(
     """
     own = np.arange(len(runs)), invaders
     runs.state[own], runs.died[own] = _RARE, np.nan
+    # The growth is read off a tangent, because a law such as 1 - exp(-x) rounds the trace away.
+    runs.tangent, runs.stretch[:] = np.zeros_like(runs.state), 0
+    runs.tangent[own] = 1
     integrate(batch, runs, until, tolerance)
-    growth = np.log(np.maximum(runs.state[own], LOWEST_THRESHOLD) / _RARE)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        growth = np.log(runs.tangent[own]) + runs.stretch * np.log(2)
+    growth = np.where(runs.state[own] > 0, growth, np.log(LOWEST_THRESHOLD / _RARE))
     return np.where(runs.status == Status.OK, growth, np.nan)
 
 

@@ -69,6 +69,12 @@ def invasion_rates(batch: Batch, state: Floats, run: int = 0) -> Floats:
         own, invaded = (np.arange(len(absent)), absent), np.tile(state, (len(absent), 1))
         invaded[own] = TRACE
         rates[absent] = batch.rates(invaded, runs=np.full(len(absent), run))[own] / TRACE
+        # A trace is rounded away in 1 - exp(-x), and the derivative at 0 is blind to a share of
+        # nothing. Where the two disagree, the costlier derivative at the trace decides.
+        at_zero = batch.jacobian(state, runs=[run], columns=absent)[0, absent].diagonal()
+        for k in np.flatnonzero(~np.isclose(at_zero, rates[absent], rtol=1e-10, atol=1e-14)):
+            column = batch.jacobian(invaded[k], runs=[run], columns=absent[[k]])
+            rates[absent[k]] = column[0, absent[k], 0]
     return rates
 
 

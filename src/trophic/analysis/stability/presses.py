@@ -87,7 +87,7 @@ def press(
         )
     names = names or [name for name, biomass in zip(model.species, state, strict=True) if biomass]
     direct = [
-        _direct_effect(model, name, values[name], state)
+        _direct_effect(model, name, values[name], state, found._arrays["record"])
         if name in values
         else np.array(model.species) == name
         for name in names
@@ -127,11 +127,11 @@ def _value(model: Model, name: str) -> float:
     return float(values[0])
 
 
-def _direct_effect(model: Model, name: str, value: float, state: Floats) -> Floats:
+def _direct_effect(model: Model, name: str, value: float, state: Floats, record: Floats) -> Floats:
     """The derivative of the rates by a setting, from two steps upwards: 0 may be its limit."""
     step = _NUDGE * (abs(value) or 1e-2)
     setup = Setup.of(pinned(model, {name: value}), {name: value + step * np.arange(3)}, check=False)
-    rates = setup.batch.rates(np.tile(state, (3, 1)))
+    rates = setup.batch.rates(np.tile(state, (3, 1)), memory=np.tile(record, (3, 1)))
     return np.asarray((2 * (rates[1] - rates[0]) - (rates[2] - rates[0]) / 2) / step)
 
 

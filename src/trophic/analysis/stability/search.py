@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,8 @@ from trophic.analysis.longrun.verdicts import Protocol, Verdicts
 from trophic.analysis.setup import Setup, require_model
 from trophic.analysis.stability.linear import invasion_rates, per_capita
 from trophic.engine.batch import Batch
+from trophic.engine.explicit import Tolerance
+from trophic.engine.integrate import integrate
 from trophic.engine.threads import checkpoint
 from trophic.errors import InputError
 from trophic.model.model import Model
@@ -28,8 +30,8 @@ _LONGEST_STEP = 1.5  # In ln x.
 _ASSEMBLY_ROUNDS = 12
 
 
-def require_steady(model: Model) -> list[str]:
-    """Refuse a model whose equilibria cannot be sought, and return notes on one whose can."""
+def require_steady(model: Model) -> bool:
+    """Refuse a model whose equilibria cannot be sought, and tell whether it keeps a record."""
     setup = Setup.of(require_model(model))
     if setup.forced:
         raise InputError(
@@ -41,8 +43,19 @@ def require_steady(model: Model) -> list[str]:
             f"Equilibria are sought for up to {MAX_SIZE:,} species, and this model has "
             f"{setup.batch.size:,}. Use classify."
         )
-    remembers = setup.batch.system.memory is not None
-    return ["Each record(...) is held at its starting value."] * remembers
+    return setup.batch.system.memory is not None
+
+
+class _Remembering(Batch):
+    """A batch whose runs all begin with the same given record."""
+
+    def __init__(self, batch: Batch, memory: Floats) -> None:
+        super().__init__(batch.system, batch.parts)
+        self._held = memory
+
+    def floor_and_memory(self, tangent: bool = False) -> tuple[Floats, Floats]:
+        floor, _ = super().floor_and_memory(tangent)
+        return floor, np.broadcast_to(self._held, floor.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +86,14 @@ class Survey:
         start[::starts] = own[::starts]
         protocol = Protocol(_TRANSIENT * scale, _WINDOW * scale, rtol, 0, True)
         return cls(setup, settle(setup, protocol, start=start), starts, seed)
+
+    def remembering(self, rtol: float) -> Survey:
+        """The same, with every record at the level that the first run brings it to."""
+        span = (_TRANSIENT + _WINDOW) * self.setup.models[0].time_scale
+        run = self.setup.runs(span, np.zeros(1, np.intp))
+        integrate(self.setup.batch, run, span, Tolerance(rtol))
+        batch = _Remembering(self.setup.batch, run.memory[0])
+        return replace(self, setup=replace(self.setup, batch=batch))
 
     @cached_property
     def centres(self) -> Floats:
