@@ -96,6 +96,22 @@ def test_a_parameter_moves_every_panel(page):
     shows(page, "chaos")
 
 
+def test_a_burst_of_moves_is_thinned_and_ends_at_the_last(page):
+    page.evaluate(
+        """() => {
+          window.draws = 0;
+          const all = [...Bokeh.documents[0].all_models];
+          const [box, slider] = ["box", "slider"].map(
+            (kind) => all.find((model) => model.html_attributes?.[`data-${kind}`] === "K"));
+          box.properties.value.change.connect(() => draws++);
+          for (let step = 101; step <= 300; step++) slider.value = step;
+        }"""
+    )
+    expect(page.locator(f"{box('K')} input")).to_have_value("3")
+    shows(page, "cycle")
+    assert page.evaluate("draws") < 10
+
+
 def test_orbit_diagram_and_regime_map(page, tmp_path):
     choose(page, "detail", "quick")
     choose(page, "vary-x", "K")
@@ -138,7 +154,9 @@ def test_orbit_diagram_and_regime_map(page, tmp_path):
     assert download(page, "sweep.png", tmp_path).read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_removal_and_its_downloads(page, tmp_path):
+def test_an_uploaded_model_a_removal_and_their_downloads(page, pond_file, tmp_path):
+    upload(page, tarn_toml=pond_file.read_text().replace("value = 0.25", "value = 0.2"))
+    expect(page.locator(f"{box('d')} input")).to_have_value("0.2")
     enter(page, box("K"), 1.25)
     page.get_by_text("Remove a species").click()
     choose(page, "remove", "algae")
@@ -149,7 +167,7 @@ def test_a_removal_and_its_downloads(page, tmp_path):
     choose(page, "remove", "grazer")
     shows(page, "After removing grazer")
     drawn = column(page, "series_lines", "ys")
-    assert [drawn[0][0], drawn[0][-1]] == pytest.approx([1 / 3, 1.25])
+    assert [drawn[0][0], drawn[0][-1]] == pytest.approx([1 / 4, 1.25])
 
     assert pd.read_csv(download(page, "run.csv", tmp_path)).algae.tolist() == pytest.approx(
         drawn[0]

@@ -17,7 +17,7 @@ class _OptionalOrigin(WebSource):
     source: Annotated[
         str,
         typer.Argument(
-            metavar="[SOURCE]", help="The built-in model, model file or web to open first."
+            metavar="SOURCE", help="The built-in model, model file or web to open first."
         ),
     ] = field(default="subsidy", kw_only=True)
 

@@ -72,11 +72,12 @@ def _figure(display: Display, kind: str) -> Figure:
         figure = Figure((8, height), layout="constrained")
         result.plot(ax=figure.add_subplot(), **display.sweep_options if kind == "sweep" else {})
         return figure
-    figure = Figure((12, 8.5), layout="constrained")
-    mosaic = (
-        [["web", "web"], ["series", "phase"]] if size > 12 else [["web", "phase"], ["series"] * 2]
+    large = size > 12
+    figure = Figure((13, 13) if large else (11, 8), layout="constrained")
+    mosaic: Any = (
+        [["web", "web"], ["series", "phase"]] if large else [["web", "phase"], ["series"] * 2]
     )
-    axes = figure.subplot_mosaic(mosaic)  # type: ignore[arg-type]
+    axes = figure.subplot_mosaic(mosaic, height_ratios=(2 if large else 1, 1))
     result.plot("series", ax=axes["series"], log=display.log)
     result.plot("phase", ax=axes["phase"], species=display.phase)
     # The web is laid out for the room that the others leave.

@@ -117,7 +117,7 @@ def observe(scene: Scene) -> Iterator[View]:
         settled = removal.data.before.to_series().to_dict()
         model = model.set(start=settled | dict.fromkeys(scene.removed, 0))
     run = trophic.simulate(model, scene.until, **options)
-    fluxes = feeding(model, run.final, run.end_time) if run.status == "ok" else {}
+    fluxes = feeding(model, run.final, run.end_time) if run.status != "failed" else {}
     view = View(scene, run, fluxes, removal)
     yield view
     yield replace(view, regime=trophic.classify(model, **options))

@@ -19,6 +19,7 @@ from trophic.explorer.exports import Display, export
 from trophic.explorer.page import parts
 from trophic.explorer.page.chooser import Chooser
 from trophic.explorer.page.dynamics import PhasePanel, SeriesPanel, verdict
+from trophic.explorer.page.pace import Pacer
 from trophic.explorer.page.removal import RemovalPanel
 from trophic.explorer.page.sliders import Sliders
 from trophic.explorer.page.sweeps import SweepPanel
@@ -40,7 +41,7 @@ class Page:
         self.scene, self._document = scene, document
         self._view: View | None = None
         self._notes: tuple[str, ...] = ()
-        self._acting = False
+        self._acting, self._pacer = False, Pacer(self.attempt)
         loop: Any = asyncio.get_running_loop()
         self._post = post = partial(loop.call_soon_threadsafe, document.add_next_tick_callback)
         self._running = Latest(post, self._run_failed)
@@ -69,11 +70,21 @@ class Page:
         """Call `action` with each value that the user gives, and show any error."""
         widget.on_change(attribute, lambda attr, old, new: self.attempt(partial(action, new)))
 
+    def on_drag(self, slider: Any, action: Callable[[Any], object]) -> None:
+        """As `on`, but values are skipped while the browser is behind."""
+
+        def moved(attr: str, old: float, new: float) -> None:
+            if not self._acting:
+                self._pacer.submit(partial(action, new))
+
+        slider.on_change("value", moved)
+
     def attempt(self, action: Callable[[], object]) -> None:
         """Do what the user asked for, bring the controls into line, and show any error."""
         # Bokeh reports the page's own changes to a widget just as it reports the user's.
         if self._acting:
             return
+        self._pacer.flush()
         self._acting, said = True, ""
         for step in (action, self._follow):
             try:
@@ -140,7 +151,12 @@ class Page:
         for root in (
             *(panel.layout for panel in panels),
             *(self._series.controls, self._phase.controls, self._tabs, reset),
-            *(self._regime, self._message, self._busy, self._chooser.upload, self._file),
+            *(
+                self._regime,
+                self._message,
+                self._busy,
+            ),
+            *(self._chooser.upload, self._file, self._pacer.root),
             row(*parts.downloads(self, _FILES), name="downloads"),
         ):
             self._document.add_root(root)
@@ -155,6 +171,7 @@ class Page:
         scene = Scene.of(model, self.scene.accuracy)
         self.change(scene)
         self._view, self._notes = None, (*notes, *model.notes)
+        self._regime.text = ""
         self._chooser.open(model, notes)
         self._sliders.open(scene)
         for panel in (self._web, self._series, self._phase, self._sweep):

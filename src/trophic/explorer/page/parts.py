@@ -38,6 +38,9 @@ class Owner(Protocol):
     def on(self, widget: Any, action: Callable[[Any], object], attribute: str = "value") -> None:
         """Call `action` with each value that the user gives, and show any error."""
 
+    def on_drag(self, slider: Any, action: Callable[[Any], object]) -> None:
+        """As `on`, but values are skipped while the browser is behind."""
+
     def attempt(self, action: Callable[[], object]) -> None:
         """Do what the user asked for, and show any error."""
 

@@ -94,7 +94,9 @@ class _Row:
             margin=(1, 6, 7, 4),
             html_attributes={"data-slider": name},
         )
-        owner.on(self.slider, lambda step: owner.change(owner.scene.set({name: self._at(step)})))
+        owner.on_drag(
+            self.slider, lambda step: owner.change(owner.scene.set({name: self._at(step)}))
+        )
         owner.on(self.box, lambda entry: owner.change(owner.scene.set({name: typed(entry)})))
 
     def follow(self, scene: Scene) -> None:
