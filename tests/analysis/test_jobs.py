@@ -35,11 +35,11 @@ def expected():
 @pytest.mark.parametrize(
     "arguments",
     [
-        "simulate subsidy --until 1e11",
-        "sweep subsidy --vary w=0:0.01:64 --transient 1e10 --workers 2",
+        "simulate subsidy --until 3e9",
+        "sweep subsidy --vary w=0:0.01:64 --transient 1e9 --workers 2",
     ],
 )
-def test_ctrl_c_stops_work_that_would_take_hours(arguments):
+def test_ctrl_c_stops_work_that_would_take_long(arguments):
     process = launch(
         arguments, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler)
     )

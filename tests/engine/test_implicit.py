@@ -56,6 +56,16 @@ def test_both_solvers_carry_the_same_tangent_and_record_the_same_events():
     )
 
 
+def test_runs_that_share_their_values_can_each_go_implicit():
+    model = trophic.Model(
+        parameters={"unused": 0}, species={"R": {"outflow": {"law": "sqrt(biomass)"}}}
+    )
+    assert (
+        trophic.sweep(model, unused=[1, 2], workers=1).data.regime.values.tolist()
+        == ["collapsed"] * 2
+    )
+
+
 def test_blowing_up_in_finite_time_is_unbounded():
     run = trophic.simulate(
         trophic.Model(species={"R": {"start": 1, "growth": {"law": "biomass**2"}}}), 5

@@ -21,6 +21,13 @@ def batch(formula, p=0.0):
     [
         ("exp(x)", np.linspace(-700, 700, 401), np.exp, np.exp),
         ("log(x)", np.append(WIDE, 1 + MODERATE * 1e-9), np.log, np.reciprocal),
+        (
+            "1 - exp(-x)",
+            np.geomspace(1e-30, 30, 200),
+            lambda x: -np.expm1(-x),
+            lambda x: np.exp(-x),
+        ),
+        ("log(1 + x)", np.geomspace(1e-30, 30, 200), np.log1p, lambda x: 1 / (1 + x)),
         ("sqrt(x)", WIDE, np.sqrt, lambda x: 0.5 / np.sqrt(x)),
         ("tanh(x / 50)", MODERATE, lambda x: np.tanh(x / 50), lambda x: np.cosh(x / 50) ** -2 / 50),
         ("sin(x)", MODERATE, np.sin, np.cos),

@@ -32,6 +32,10 @@ def _chain(node: Expr, da: Expr, db: Expr = ZERO, dc: Expr = ZERO) -> Expr:
             return b * apply("pow", a, b - ONE) * da + along_exponent
         case "exp":
             return node * da
+        case "expm1":
+            return apply("exp", a) * da
+        case "log1p":
+            return da / (ONE + a)
         case "log":
             return da / a
         case "sqrt":

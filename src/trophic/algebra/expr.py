@@ -112,9 +112,16 @@ def apply(op: str, *args: Expr) -> Expr:
 
 
 def _simplify(op: str, a: Expr, b: Expr | None = None, c: Expr | None = None) -> Expr | None:
+    # 1 - exp(-x) and log(1 + x) would lose all their digits for a rare species.
     if b is None:
+        if (op, a.op) == ("log", "add") and a.dynamic and ONE in a.args:
+            return apply("log1p", a.args[a.args[0] == ONE])
         return a.args[0] if op == a.op == "neg" else None
     match op:
+        case "sub" if a == ONE and b.op == "exp" and b.dynamic:
+            return -apply("expm1", b.args[0])
+        case "sub" if b == ONE and a.op == "exp" and a.dynamic:
+            return apply("expm1", a.args[0])
         case "add" if ZERO in (a, b):
             return b if a == ZERO else a
         case "sub" if ZERO in (a, b):

@@ -22,7 +22,8 @@ from trophic.engine.program import Program, prepare
 _UNROLL_NODES, _UNROLL_PAIRS = 12, 40
 _LANE_PAIRS = 6_000  # Past this, a set of coefficients per lane no longer fits the cache.
 _MERGED_PAIRS = 3  # Lanes pay while merging the graphs multiplies their pairs by less than this.
-_COSTS = {"pow": 40, "exp": 20, "log": 20, "tanh": 25, "sin": 40, "cos": 40, "ratio": 6, "div": 6}
+_COSTS = {"pow": 40, "sin": 40, "cos": 40, "ratio": 6, "div": 6}
+_COSTS |= dict.fromkeys(("exp", "expm1", "log", "log1p", "tanh"), 20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,7 @@ class Batch:
 
     def alone(self, source: int) -> Batch:
         """A batch of one distinct run."""
-        if len(self._owners) == 1:
+        if len(self) == 1:
             return self
         part = self.parts[self._owners[source]]
         row = source - int(np.searchsorted(self._owners, self._owners[source]))

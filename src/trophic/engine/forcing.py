@@ -105,7 +105,7 @@ def _signals(system: System) -> _Signals:
 
     largest = [arg for node in parts if node not in timed for arg in node.args if arg in timed]
     # A term can mix several pulses, of which the middle of its range would find only the tallest.
-    pulses = [node for node in parts if node in timed and node.op in ("exp", "max")]
+    pulses = [node for node in parts if node in timed and node.op in ("exp", "expm1", "max")]
     terms = [*largest, *pulses, *timed & {system.rate}]
     groups = [first_arguments("floor"), first_arguments("where"), terms]
     inputs = [node.data for node in walk(r for g in groups for r in g) if node.op == "input"]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import BDF
 from scipy.optimize import brentq
 
-from trophic.algebra.system import MEMORY, Floats
+from trophic.algebra.system import MEMORY, Flags, Floats
 from trophic.engine.batch import Batch
 from trophic.engine.explicit import Tolerance
 from trophic.engine.runs import CEILING, MAXIMA, MINIMA, Record, Runs, Status
@@ -38,6 +38,9 @@ class Implicit:
     ) -> None:
         """Go on to `until`, or until the mean step falls below `break_even`."""
         runs, row = self.runs, self.row
+        if not break_even and self._blows_up(1e6):
+            runs.status[row] = Status.UNBOUNDED
+            return
         runs.implicit[row] = True
         with one_blas_thread(self.batch.size), np.errstate(all="ignore"):
             solver, mark = self._restart(until), runs.time[row]
@@ -94,7 +97,7 @@ class Implicit:
         before = solver.t
         solver.step()
         if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t == before:
-            self._give_up(until)
+            self._give_up()
             return False
         now, values = solver.t, solver.y
         sinking = np.flatnonzero(values[:count] < self.limit)
@@ -174,19 +177,28 @@ class Implicit:
             values[:size] = state
             dying, doomed = mortal & (state > 0) & (function(runs.time[row])[:size] > 0), 1
 
-    def _give_up(self, until: float) -> None:
+    def _give_up(self) -> None:
         """No step is possible. A value may be reaching 0 or infinity in finite time."""
         runs, row = self.runs, self.row
-        state = runs.state[row]
-        rates = self.batch.rates(state, runs.time[row], memory=runs.memory[[row]])[0]
-        sudden = np.abs(state) < np.abs(rates) * 1e-9 * abs(runs.time[row])
+        state, rates, sudden = self._now()
         if (vanishing := sudden & (rates < 0) & (self.floor > 0) & (state > 0)).any():
             state[vanishing] = self.floor[vanishing]
             self._reap()
-        elif (sudden & (rates * state > 0) & (np.abs(state) > 1e3)).any():
+        elif self._blows_up(1e3):
             runs.status[row] = Status.UNBOUNDED
         else:
             runs.status[row] = Status.STALLED if np.isfinite(rates).all() else Status.NOT_FINITE
+
+    def _blows_up(self, least: float) -> bool:
+        state, rates, sudden = self._now()
+        return bool((sudden & (np.sign(rates) * state > least)).any())
+
+    def _now(self) -> tuple[Floats, Floats, Flags]:
+        """The state, its rates, and which values change in a time that the clock cannot tell."""
+        runs, row = self.runs, self.row
+        state = runs.state[row]
+        rates = self.batch.rates(state, runs.time[row], memory=runs.memory[[row]])[0]
+        return state, rates, np.abs(state) < np.abs(rates) * (1e-9 * abs(runs.time[row]))
 
     def _natural(self, values: Floats) -> Floats:
         return np.where(self.logs, self.unit * np.exp(values), values)

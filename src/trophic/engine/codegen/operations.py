@@ -13,6 +13,7 @@ from trophic.engine.codegen.code import Value, Variable
 _LN2_HIGH = float.fromhex("0x1.62e42feep-1")  # Its trailing zeros make k * _LN2_HIGH exact.
 _LN2_LOW = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2**52  # Adding it rounds to a whole number, which lands in the low bits.
+_EXP_SERIES = [1 / math.factorial(n) for n in range(1, 14)]
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ONE_BITS, _FRACTION_BITS = 1023 << 52, (1 << 52) - 1
 
@@ -32,7 +33,7 @@ def exp(x: Value) -> Value:
     shifted = x.fma(1 / math.log(2), _ROUNDER)
     k = shifted - _ROUNDER
     r = k.fma(-_LN2_LOW, k.fma(-_LN2_HIGH, x))
-    series = polynomial(r, [1 / math.factorial(n) for n in range(1, 14)]).fma(r, 1)
+    series = polynomial(r, _EXP_SERIES).fma(r, 1)
     scale = ((shifted.reinterpreted() << 52) + _ONE_BITS).reinterpreted()
     return (x < -708).choose(0, (x > 709).choose(math.inf, series * scale))
 
@@ -47,6 +48,17 @@ def log(x: Value) -> Value:
     regular = k.fma(_LN2_HIGH, k.fma(_LN2_LOW, series))
     irregular = x.equals(0).choose(-math.inf, (x > 0).choose(x, math.nan))
     return ((x > 0) & (x < math.inf)).choose(regular, irregular)
+
+
+def expm1(x: Value) -> Value:
+    """exp(x) - 1, from its series near 0."""
+    return (abs(x) < 0.34).choose(x * polynomial(x, _EXP_SERIES), exp(x) - 1)
+
+
+def log1p(x: Value) -> Value:
+    """log(1 + x), corrected for the rounding of 1 + x."""
+    rounded = x + 1
+    return rounded.equals(1).choose(x, log(rounded) * (x / (rounded - 1)))
 
 
 def power(base: Value, exponent: Value) -> Value:
@@ -87,7 +99,9 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
     "abs": abs,
     "pow": power,
     "exp": exp,
+    "expm1": expm1,
     "log": log,
+    "log1p": log1p,
     "tanh": tanh,
     "sqrt": lambda x: x.intrinsic("sqrt"),
     "sin": lambda x: x.intrinsic("sin"),
