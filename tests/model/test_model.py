@@ -59,7 +59,7 @@ def test_latex():
         in examples.rosenzweig().equations(latex=True)
     )
     hostile = Model(species={r"\input{x} $5 & 10%": {"death": 1}}).equations(latex=True)
-    assert r"\text{\textbackslash{}input\{x\} \$5 \& 10\%}" in hostile
+    assert r"\backslash{}\text{input}\{\text{x}\}\text{ }\$\text{5 }\&\text{ 10}\%" in hostile
 
 
 def test_a_large_web_prints_each_law_once():

@@ -87,3 +87,20 @@ def test_a_report_computes_verdicts_and_keeps_text_as_text(tmp_path):
     assert claims.claim[0] == "'=SUM(A1)"
     with pytest.raises(InputError, match="plain file name"):
         report.table("../t", claims, "")
+
+
+def test_the_final_web_shows_the_foods_that_are_eaten():
+    run = trophic.simulate(trophic.load("subsidy").set(w=0.3, A=0.1, to_P=0), 10)
+    assert {text.get_text() for text in run.plot("web").texts} >= {"R", "C", "P", "food of C"}
+
+
+def test_notebooks_get_text_and_not_markup():
+    model = trophic.Model(name="<script>", species={"<script>": {"growth": 1}})
+    shown = [
+        model._repr_latex_(),
+        model.web._repr_html_(),
+        trophic.simulate(model, 1)._repr_html_(),
+    ]
+    for page in (*shown, trophic.Report("<script>", "")._repr_html_()):
+        assert "script" in page
+        assert "<script>" not in page

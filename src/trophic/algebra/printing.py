@@ -5,13 +5,9 @@ import re
 from trophic.algebra.expr import ONE, Expr, apply, fold
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
-_LATEX_ESCAPES = {c: f"\\{c}" for c in "{}$&#_%"} | {
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-}
+# These are set in math mode, where LaTeX and MathJax agree on how to escape them.
+_LATEX_ESCAPES = {c: f"\\{c}" for c in "{}$&#_%"}
+_LATEX_ESCAPES |= {"\\": r"\backslash{}", "^": r"\hat{}", "~": r"{\sim}", "<": "{<}", ">": "{>}"}
 _GREEK = ["alpha", "beta", "gamma", "delta", "epsilon", "eta", "theta", "kappa", "lambda", "mu"]
 _GREEK += ["nu", "rho", "sigma", "tau", "phi", "psi", "omega", "Omega"]
 
@@ -71,7 +67,8 @@ def render(root: Expr, latex: bool = False, bracket_sum: bool = False) -> str:
 
 def latex_text(text: str) -> str:
     """A user's text, which LaTeX will set as it is."""
-    return rf"\text{{{''.join(_LATEX_ESCAPES.get(c, c) for c in ' '.join(text.split()))}}}"
+    pieces = re.split(f"([{re.escape(''.join(_LATEX_ESCAPES))}])", " ".join(text.split()))
+    return "".join(_LATEX_ESCAPES.get(piece, rf"\text{{{piece}}}") for piece in pieces if piece)
 
 
 def _number(value: float, latex: bool) -> tuple[str, int]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from trophic.algebra.printing import latex_text
 from trophic.algebra.system import Floats
 from trophic.errors import InputError, listed, number, quoted, unknown
 from trophic.model import schema
@@ -200,14 +201,23 @@ class Model:
         return "<Model{}: {} species, {} links, {} parameters>".format(title, *counts)
 
     def __str__(self) -> str:
-        values = [f"{name} = {value:g}" for name, value in self.parameters.items()]
-        starts = [f"{name} = {value:g}" for name, value in self.start.items()]
-        lists = [f"Parameters: {listed(values, 60)}", f"Start: {listed(starts)}"]
-        about = textwrap.fill(": ".join(filter(None, (self.name, self.description))), 88)
-        return "\n\n".join(filter(None, [about, self.equations(), *lists]))
+        about = ": ".join(filter(None, (self.name, self.description)))
+        about, *values = (textwrap.fill(text, 88) for text in (about, *self._listed_values()))
+        return "\n\n".join(filter(None, [about, self.equations(), *values]))
 
     def _repr_latex_(self) -> str:
-        return f"$${self.equations(latex=True)}$$"
+        lines = [line for text in self._listed_values() for line in textwrap.wrap(text, 100)]
+        rows = [latex_text(self.name), self.equations(latex=True), *map(latex_text, lines)]
+        return "$$\\begin{array}{l}" + " \\\\\n".join(rows) + "\\end{array}$$"
+
+    def _listed_values(self) -> list[str]:
+        return [
+            f"{title}: {listed((f'{name}={value:g}' for name, value in values.items()), most)}"
+            for title, values, most in (
+                ("Parameters", self.parameters, 60),
+                ("Start", self.start, 12),
+            )
+        ]
 
     def _varied(self, names: Sequence[str], columns: Sequence[Floats]) -> Values:
         """The unchecked values of runs that differ in `names`, which must be numbers here."""

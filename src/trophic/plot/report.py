@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import html
 import os
 import re
 import tempfile
@@ -143,6 +144,10 @@ class Report:
     def __repr__(self) -> str:
         tally = ", ".join(f"{verdict}: {count}" for verdict, count in self.tally.items())
         return f"<Report {quoted(self.title)}; {tally}>"
+
+    def _repr_html_(self) -> str:
+        page = html.escape(self.html())
+        return f'<iframe sandbox srcdoc="{page}" style="width: 100%; height: 40rem; border: 0"></iframe>'
 
     def _fresh(self, name: str, *kinds: str) -> str:
         taken = {block.name for block in self._blocks if block.kind in kinds} | {"claims"}

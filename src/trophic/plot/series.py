@@ -11,6 +11,7 @@ from matplotlib import cm, colors, pyplot
 from trophic.analysis.simulate import Run, simulate
 from trophic.errors import InputError, unknown
 from trophic.plot.style import INK, LOST, PALETTE, axes, legend_beside, plain, species_style
+from trophic.web.web import Web
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -129,11 +130,14 @@ def draw_final_web(run: Run, *, ax: Axes | None = None) -> Axes:
 
     model, final = run.model, run.final
     flows = model._flows(run._arrays["final"][None], np.array([run.end_time]))
-    eaten = (flows.kind == "feeding") & (flows.source < len(final)) & (flows.flux[0] > 0)
+    nodes, eaten = model._definition.nodes, (flows.kind == "feeding") & (flows.flux[0] > 0)
     ends = zip(flows.source[eaten], flows.target[eaten], flows.flux[0, eaten], strict=True)
-    weights = {(model.species[r], model.species[c]): flux for r, c, flux in ends}
-    lost = [name for name, biomass in final.items() if not biomass]
-    return draw_web(model.web, ax=ax, weights=weights or None, lost=lost, weight_label="Flux")
+    weights = {(nodes[resource], nodes[consumer]): flux for resource, consumer, flux in ends}
+    # The constant foods that are being eaten join the web.
+    links = dict.fromkeys([*model.web.links, *weights])
+    names = dict.fromkeys([*model.species, *(resource for resource, _ in weights)])
+    web, lost = Web(links, species=names, name=model.name), [n for n in final if not final[n]]
+    return draw_web(web, ax=ax, weights=weights or None, lost=lost, weight_label="Flux")
 
 
 def draw_long_run(found: Classification, **options: Any) -> Axes:
