@@ -57,7 +57,7 @@ def test_settings_replace_the_data():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["a web"], "need a Web"),
+        (["a web"], "needs a Web"),
         ([Web([], species=["a"])], "no links"),
         ([Web([("a", "b")])], "biomass of every node"),
         ([Web([("a", "b")], traits={"biomass": [1, 1]})], "death_rate, assimilation and prod"),

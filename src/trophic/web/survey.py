@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trophic.errors import InputError, listed, quoted, unknown
-from trophic.web.web import Trait, Web
+from trophic.web.web import Trait, Web, require_web
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -53,9 +53,7 @@ class Survey:
         cls, web: Web, convention: str | None = None, settings: Mapping[str, float] | None = None
     ) -> Survey:
         """Read a web's traits, with `settings` such as `biomass[mites]` in place of its own."""
-        if not isinstance(web, Web):
-            raise InputError(f"Fluxes need a Web, not a {type(web).__name__}. See read_web.")
-        return _Reader(web, settings or {}).survey(convention)
+        return _Reader(require_web(web), settings or {}).survey(convention)
 
     @property
     def loss(self) -> Floats:

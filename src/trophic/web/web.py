@@ -159,6 +159,13 @@ class Web:
         return _column(key, values, len(self._species), "species")
 
 
+def require_web(web: object) -> Web:
+    """`web`, or an error that says how to get one."""
+    if not isinstance(web, Web):
+        raise InputError(f"This needs a Web, not a {type(web).__name__}. See read_web.")
+    return web
+
+
 def check_size(species: int, links: int) -> None:
     """Refuse a web that is empty or past the limits."""
     if species == 0:

@@ -13,6 +13,9 @@ from trophic.errors import InputError
         "ConsumerNodeID,ResourceNodeID",
         "CONSUMERNODEID,RESOURCENODEID",
         "Räuber,Beute",
+        "Predator (Latin name),Prey (Latin name)",
+        "Consumer,Food source",
+        "Predator/consumer,Prey/resource",
     ],
 )
 def test_usual_headers(read, header):
@@ -106,3 +109,38 @@ def test_names_that_differ_in_case_or_spaces(read, noted):
     assert noted(read(text), "stray spaces", "snail")
     assert len(read(text, duplicates="separate").species) == 5
     assert read("resource,consumer\nc,C\n").species == ("c", "C")
+
+
+@pytest.mark.parametrize(
+    "header", ["Species,Eats", "Taxon,Prey", "Eaten by,Species", "Consumer,Diet"]
+)
+def test_headers_that_relate_to_a_species(read, header):
+    assert read(f"{header}\nb,a\nc,b\n").links == (("a", "b"), ("b", "c"))
+
+
+def test_a_table_of_diet_types_is_no_link_list(read):
+    with pytest.raises(InputError, match="neither a matrix nor a link list"):
+        read("Species,Diet\nhare,herbivore\nfox,carnivore\n")
+
+
+def test_a_third_column_of_species_is_not_lost_unseen(read, noted):
+    wide = "Predator,Prey,Prey 2\nfox,hare,vole\nhare,grass,\n"
+    with pytest.raises(InputError, match=r'"Prey 2" seems to hold more species \(vole\)'):
+        read(wide)
+    assert len(read(wide, columns=["consumer=Predator", "resource=Prey"]).links) == 2
+    with pytest.raises(InputError, match='"Species" seems to hold more species'):
+        read("Species,Prey,Predator\nhare,grass,fox\nfox,hare,eagle\n")
+    assert noted(read("Plant,Herbivore,Parasitoid\na,b,c\n"), '"Parasitoid"', "not read")
+    assert read("Species,Prey,Predator\nfox,hare,fox\n").links == (("hare", "fox"),)
+
+
+def test_pairs_marked_false_are_not_links(read):
+    assert read("prey,predator,link\na,b,TRUE\nb,a,FALSE\n").links == (("a", "b"),)
+
+
+def test_too_many_species_are_refused_from_the_first_rows(read):
+    rows = "".join(f"prey number {k},predator number {k},{k % 50_000}\n" for k in range(120_000))
+    text = f"resource,consumer,site\n{rows}"
+    with pytest.raises(InputError, match="limit of 5,000 species"):
+        read(f'{text}"a last row whose fault is never reached')
+    assert len(read(text, where={"site": 7}).links) == 3

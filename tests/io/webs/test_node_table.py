@@ -118,3 +118,16 @@ def test_a_folder_without_links(save):
 def test_links_alone_mention_the_node_table_beside_them(save, noted):
     save("name\nalgae\n", "nodes.csv")
     assert noted(read_web(save(LINKS, "links.csv")), "nodes.csv", "not read")
+
+
+@pytest.mark.parametrize("header", ["Biomass gC m-2", "biomass_mg_C_m2", "Mean biomass DW"])
+def test_units_without_brackets(read, header):
+    web = read("prey,predator\na,b\n", nodes=[["name", header], ["a", 2], ["b", 3]])
+    assert web.traits["biomass"] == (2, 3)
+
+
+@pytest.mark.parametrize(("header", "cell"), [("Mass (log10 g)", 2), ("Body mass", "2 g")])
+def test_masses_that_are_not_plain_numbers_are_left_with_a_note(read, noted, header, cell):
+    web = read("prey,predator\na,b\n", nodes=[["name", header], ["a", cell], ["b", cell]])
+    assert "mass" not in web.traits
+    assert noted(web, header, "not read as the mass")

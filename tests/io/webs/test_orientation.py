@@ -23,12 +23,51 @@ def test_no_evidence_is_refused(read):
         ("predators in columns", A_IS_EATEN),
         ("rows = consumers and columns = resources", A_EATS),
         ("effect of column on row", A_EATS),
+        ("Predator → \\ Prey ↓", A_IS_EATEN),
     ],
 )
 def test_the_corner_says(read, noted, corner, links):
     web = read(SQUARE.format(corner=corner))
     assert web.links == links
     assert noted(web, "Orientation", corner)
+
+
+@pytest.mark.parametrize(
+    ("title", "links"),
+    [
+        ("Food web of a pond (rows = predators; columns = prey)", A_EATS),
+        ("Predator-prey links (rows = prey; columns = predators)", A_IS_EATEN),
+        ("Consumer-resource matrix with resources in rows", A_IS_EATEN),
+        ("Predators in columns and prey in rows", A_IS_EATEN),
+        ("Columns are eaten by rows", A_EATS),
+        ("Rows prey on columns", A_EATS),
+        ("1 if the column is prey of the row", A_EATS),
+    ],
+)
+def test_the_title_says(read, title, links):
+    assert read(f"{title}\n{SQUARE.format(corner='')}").links == links
+
+
+@pytest.mark.parametrize(
+    "title", ["Prey of row species", "Food web with 2 rows", "Prey → predator"]
+)
+def test_a_title_that_does_not_say(read, title):
+    with pytest.raises(InputError, match="ambiguous"):
+        read(f"{title}\n{SQUARE.format(corner='')}")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "source,relation,target\nb,consumes,a\nc,consumes,b\n",
+        "source,type,target\nb,eats,a\nb,eatenBy,c\n",
+        "b,eats,a\nc,eats,b\n",
+        "a,is eaten by,b\nb,is eaten by,c\n",
+    ],
+)
+def test_verbs_say_who_eats(read, noted, text):
+    assert read(text).links == (("a", "b"), ("b", "c"))
+    assert noted(read(text), "does b eat a?")
 
 
 @pytest.mark.parametrize("name", ["Fine detritus", "Macrophytes", "Ulva sp.", "POM (fine)"])
@@ -38,7 +77,9 @@ def test_names_of_the_base(read, noted, name):
     assert noted(web, "resources are in the columns", name)
 
 
-@pytest.mark.parametrize("name", ["leaf beetle", "Detritus feeders", "algae-eating fish"])
+@pytest.mark.parametrize(
+    "name", ["leaf beetle", "Detritus feeders", "algae-eating fish", "Acacia ant", "Water bears"]
+)
 def test_names_that_only_mention_the_base(read, name):
     with pytest.raises(InputError, match="ambiguous"):
         read(f",x,{name}\nx,0,1\n{name},0,0\n")

@@ -118,7 +118,7 @@ def test_limits(read, save):
         read(",".join(f"s{k}" for k in range(7000)))
     with pytest.raises(InputError, match="limit is 1,000,000 links"):
         read("a,b\n" * 1_100_000)
-    with pytest.raises(InputError, match="5,001 species is past the limit"):
+    with pytest.raises(InputError, match="limit of 5,000"):
         read("resource,consumer\n" + "".join(f"algae,s{k}\n" for k in range(5000)))
 
 

@@ -9,6 +9,10 @@ from functools import cached_property
 from trophic.errors import InputError, quoted
 from trophic.io.webs.reading import Reading
 
+MARKS = dict.fromkeys(("x", "true", "t", "yes", "y", "*", "✓", "+"), 1.0)
+MARKS |= dict.fromkeys(("false", "f", "no", "n"), 0.0)
+"""What a tick or a truth value, in lower case, stands for."""
+
 _MISSING = re.compile(
     r"|[-–—?.]+|#?n[/.]?a\.?|<na>|nan|null|none|n\.?d\.?|missing|[-−]9999?([.,]0+)?"
     r"|#(div/0|value|ref|num)!",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 from trophic.errors import InputError
-from trophic.io.webs import link_list, node_table
+from trophic.io.webs import link_ends, link_list, node_table
 from trophic.io.webs.draft import Clue, Draft, Strength
 from trophic.io.webs.reading import Reading
 from trophic.io.webs.table import from_records
@@ -121,7 +121,7 @@ def from_parts(
     about: Mapping[str, Any],
     directed: bool,
     reading: Reading,
-    custom: Clue = link_list.ARROWS,
+    custom: Clue = link_ends.ARROWS,
 ) -> Draft:
     """The draft of nodes that have an `id` and edges that have a `source` and a `target`."""
     if not directed and not reading.orientation:
@@ -135,7 +135,7 @@ def from_parts(
     links = from_records(origin, edges, "edge", reading)
     if not edges:
         links = replace(links, headers=["source", "target"], columns=[[], []])
-    ends = link_list.Ends(links.column("source"), links.column("target"), custom)
+    ends = link_ends.Ends(links.column("source"), links.column("target"), custom)
     ids = species.column("id") if nodes else None
     known = set() if ids is None else set(species.columns[ids]) - {""}
     draft = link_list.from_table(links, ends, known, reading)

@@ -94,6 +94,16 @@ def from_text(origin: str, text: str, reading: Reading) -> Grid:
     return replace(grid, respaced=frozenset(c for c, count in spellings.items() if count > 1))
 
 
+def opening_of(origin: str, text: str, reading: Reading) -> Grid | None:
+    """The first rows of a text, if it is long enough for an early look to save time."""
+    if len(text) < 4 * _SAMPLE:
+        return None
+    try:
+        return from_text(origin, text[:_SAMPLE].rpartition("\n")[0], reading)
+    except InputError:  # The cut may fall inside a cell.
+        return None
+
+
 def is_workbook(data: bytes) -> bool:
     """Whether the bytes begin as an xlsx, ods or xls file does."""
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))

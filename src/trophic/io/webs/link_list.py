@@ -7,55 +7,18 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from trophic.errors import InputError, listed, quoted, unknown
+from trophic.io.webs import link_ends, vocabulary
 from trophic.io.webs import table as tables
-from trophic.io.webs import vocabulary
-from trophic.io.webs.cells import is_missing, readings
-from trophic.io.webs.draft import Clue, Draft, Strength, grouped, typical
-from trophic.io.webs.grid import HEAD, Grid, filled
+from trophic.io.webs.cells import MARKS, is_missing, readings
+from trophic.io.webs.draft import Draft, grouped, typical
+from trophic.io.webs.grid import Grid
+from trophic.io.webs.link_ends import Ends
 from trophic.io.webs.reading import Reading
 from trophic.io.webs.table import Table, position
 from trophic.io.webs.traits import assign, read_traits
 from trophic.web.web import MAX_SPECIES
 
-ARROWS = Clue(True, Strength.HINT, "by custom, arrows run from resource to consumer")
-_PAIRS = (("resource", "consumer"), ("tail", "head"), ("first", "second"))
-_VERBS = {"eats": False, "preyson": False, "feedson": False, "eatenby": True, "preyeduponby": True}
-
-
-@dataclass(frozen=True)
-class Ends:
-    """The columns that hold the two ends of each link, and what their headers say of them."""
-
-    first: int
-    second: int
-    clue: Clue | None = None
-
-
-def find(grid: Grid, reading: Reading) -> tuple[int, Ends] | None:
-    """The header row of a link list and its ends, if a row has the right headers."""
-    for k, row in enumerate(grid.rows[:HEAD]):
-        ends = _ends(row, reading)
-        # A banner "Prey, Predator" above a matrix is much narrower than the rows below it.
-        if ends and 2 * filled(row) >= max(map(filled, grid.rows[k : k + HEAD])):
-            return k, ends
-    return None
-
-
-def find_headerless(grid: Grid, reading: Reading) -> Ends | None:
-    """The ends of a list that begins with a link, as the user numbers them or as they appear."""
-    given = [reading.columns.get(role, "") for role in ("resource", "consumer")]
-    width = max(map(len, grid.rows))
-    if all(text.isdecimal() and 1 <= int(text) <= width for text in given):
-        return _named(int(given[0]) - 1, int(given[1]) - 1, "--columns says so")
-    if any(given) or not all(
-        len(row) > 1 and all(row[:2]) and filled(row) <= 3 for row in grid.rows
-    ):
-        return None
-    first, *rest = grid.rows
-    if any(readings(row[1]) and not readings(row[0]) for row in rest):
-        return None  # Names beside numbers are a node table or a matrix.
-    recurs = any(cell in row[:2] for row in rest for cell in first[:2])
-    return Ends(0, 1) if recurs or all(map(readings, first[2:] or first)) else None
+_PRESENCE_HEADERS = "link presence present interaction"
 
 
 def read(
@@ -74,7 +37,8 @@ def read(
             f"{table.place(leftmost.index(''))}: this link and many others lack a name. "
             "If a blank stands for the name above it, fill it in; if for no link, write NA."
         )
-    draft = from_table(_without_zero_weights(table, reading), ends, known, reading)
+    link_ends.check_other_columns(table, ends, reading)
+    draft = from_table(_without_non_links(table, reading), ends, known, reading)
     if joined := [name for name in draft.names.values() if name in grid.respaced]:
         reading.note(f"Read as one name with and without stray spaces: {listed(joined, 6)}.")
     return draft
@@ -83,11 +47,7 @@ def read(
 def from_table(table: Table, ends: Ends, known: Collection[str], reading: Reading) -> Draft:
     """The draft of the links in a table, less those that the user's choices leave out."""
     table = _of_chosen_types(_of_one_web(table, reading), reading)
-    spellings = {*table.columns[ends.first], *table.columns[ends.second]}
-    if len(spellings) > 2 * MAX_SPECIES:  # Too many even if some turn out to be one species.
-        raise InputError(
-            f"{table.origin}: {len(spellings):,} species is past the limit of {MAX_SPECIES:,}."
-        )
+    _check_species(table, ends)
     sides = _side_table(table, ends)
     keys, names = _keys(table, ends, sides, known, reading)
     count = len(table.lines)
@@ -98,7 +58,10 @@ def from_table(table: Table, ends: Ends, known: Collection[str], reading: Readin
             if key and key not in draft.names:
                 draft.names[key], draft.places[key] = names[key], table.place(k)
     whole = [k for k in range(count) if firsts[k] and seconds[k]]
-    draft.pairs = [(firsts[k], seconds[k]) for k in whole]
+    verb, turned = link_ends.by_verbs(table, ends)
+    draft.pairs = [
+        (seconds[k], firsts[k]) if k in turned else (firsts[k], seconds[k]) for k in whole
+    ]
     if draft.names:
         draft.check_size()
     if halves := [table.lines[k] for k in range(count) if bool(firsts[k]) != bool(seconds[k])]:
@@ -107,7 +70,7 @@ def from_table(table: Table, ends: Ends, known: Collection[str], reading: Readin
     _add_species_traits(draft, sides.table, keys, reading)
     rest = table.without([ends.first, ends.second, *sides.columns]).with_rows(whole)
     draft.link_traits = read_traits(rest, vocabulary.LINK_TRAITS, reading)
-    draft.clues = [clue for clue in (ends.clue, _verb(draft)) if clue]
+    draft.clues = [clue for clue in (ends.clue, verb) if clue]
     headers = {table.headers[k].lower() for k in (ends.first, ends.second)}
     draft.explain = headers != {"resource", "consumer"}
     webs = [column for h, column in zip(table.headers, table.columns, strict=True) if _names_web(h)]
@@ -115,45 +78,29 @@ def from_table(table: Table, ends: Ends, known: Collection[str], reading: Readin
     return draft
 
 
+def check_opening(grid: Grid, reading: Reading) -> None:
+    """Refuse a long list whose first rows already have too many species."""
+    if (headed := link_ends.find(grid, reading)) is None:
+        return
+    try:
+        table = _without_non_links(tables.from_grid(grid, headed[0], reading), reading)
+        table = _of_chosen_types(_of_one_web(table, reading), reading)
+    except InputError:
+        return  # The whole file may not have this fault, or may say more of it.
+    _check_species(table, headed[1])
+
+
+def _check_species(table: Table, ends: Ends) -> None:
+    spellings = {*table.columns[ends.first], *table.columns[ends.second]}
+    if len({name.casefold() for name in spellings if not is_missing(name)}) > MAX_SPECIES:
+        raise InputError(
+            f"{table.origin} is past the limit of {MAX_SPECIES:,} species. Save a part of the "
+            "web, or choose one with --where."
+        )
+
+
 def _called(table: Table, k: int) -> str:
     return f"column {quoted(table.headers[k]) if table.headers[k] else k + 1}"
-
-
-def _named(resource: int, consumer: int, reason: str) -> Ends:
-    if resource == consumer:
-        raise InputError("--columns gives the same column for resource and consumer. Change one.")
-    clue = Clue(resource < consumer, Strength.STATEMENT, reason)
-    return Ends(min(resource, consumer), max(resource, consumer), clue)
-
-
-def _ends(headers: Sequence[str], reading: Reading) -> Ends | None:
-    ranked = []
-    for k, header in enumerate(headers):
-        if (found := vocabulary.side(header)) and found[1] in vocabulary.END_SUFFIXES:
-            ranked.append((vocabulary.END_SUFFIXES.index(found[1]), k, found[0]))
-    best: dict[str, int | None] = {side: k for _, k, side in sorted(ranked, reverse=True)}
-    given = {role: reading.columns[role] for role in _PAIRS[0] if reading.columns.get(role)}
-    for role, header in given.items():
-        best[role] = position(headers, header)
-        if best[role] is None and header.isdecimal() and ranked and 0 < int(header) <= len(headers):
-            best[role] = int(header) - 1
-    for pair in _PAIRS[:1] if given else _PAIRS:
-        first, second = map(best.get, pair)
-        if first is None or second is None:
-            continue
-        if pair[0] == "resource":
-            return _named(first, second, "--columns says so" if given else "the headers say so")
-        return Ends(first, second, ARROWS if pair[0] == "tail" else None)
-    return None
-
-
-def _verb(draft: Draft) -> Clue | None:
-    """What a column that says "eats" between the two names shows."""
-    types = {vocabulary.folded(str(value)) for value in set(draft.link_traits.get("link_type", ()))}
-    ways = {_VERBS.get(verb) for verb in types}
-    if len(ways) == 1 and (way := ways.pop()) is not None:
-        return Clue(way, Strength.EVIDENCE, "the link type says who eats")
-    return None
 
 
 def _names_web(header: str) -> bool:
@@ -212,15 +159,21 @@ def _of_chosen_types(table: Table, reading: Reading) -> Table:
     return table
 
 
-def _without_zero_weights(table: Table, reading: Reading) -> Table:
+def _without_non_links(table: Table, reading: Reading) -> Table:
     """A matrix that was melted into a list has a row for every pair, linked or not."""
     cells = _column_of("weight", table, reading) or ()
-    zeros = {cell for cell in set(cells) if readings(cell) and not any(readings(cell).values())}
-    rows = [k for k, cell in enumerate(cells) if cell in zeros]
-    if not rows:
+    absent = {cell for cell in set(cells) if readings(cell) and not any(readings(cell).values())}
+    said = "a weight of 0"
+    if not absent and (ticked := table.likeliest(_PRESENCE_HEADERS)):
+        cells = table.columns[ticked[0]]
+        absent = {cell for cell in set(cells) if MARKS.get(cell.lower()) == 0}
+        said = f"{listed(sorted(absent))} under {quoted(table.headers[ticked[0]])}"
+    if not absent:
         return table
-    reading.note(f"{table.origin}: rows with a weight of 0 are not links ({len(rows):,} of them).")
-    return table.with_rows([k for k, cell in enumerate(cells) if cell not in zeros])
+    kept = [k for k, cell in enumerate(cells) if cell not in absent]
+    count = len(cells) - len(kept)
+    reading.note(f"{table.origin}: rows with {said} are not links ({count:,} of them).")
+    return table.with_rows(kept)
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,9 @@ def resources_come_first(draft: Draft, reading: Reading) -> bool:
     way = deciding[0].resource_first
     if draft.explain:
         reasons = "; ".join(clue.reason for clue in deciding)
-        doubt = f"That is only a hint: {_example(draft, pairs[0], way)}? If not,"
-        cure = f" {doubt} pass {_FLAGS[not way]}." if strongest == Strength.HINT else ""
+        doubt = "That is only a hint" if strongest == Strength.HINT else "Check"
+        check = f" {doubt}: {_example(draft, pairs[0], way)}? If not, pass {_FLAGS[not way]}."
+        cure = "" if strongest == Strength.STATEMENT else check
         reading.note(f"Orientation: {_meaning(draft, way)}, because {reasons}.{cure}")
     _note_doubts(draft, way, clues, reading)
     return way

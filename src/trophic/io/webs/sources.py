@@ -13,7 +13,17 @@ from typing import Any
 import numpy as np
 
 from trophic.errors import InputError, listed, quoted, suggestion, unknown
-from trophic.io.webs import files, graphs, link_list, mangal, matrix, node_table, vocabulary
+from trophic.io.webs import (
+    files,
+    graphs,
+    link_ends,
+    link_list,
+    mangal,
+    matrix,
+    matrix_layout,
+    node_table,
+    vocabulary,
+)
 from trophic.io.webs import grid as grids
 from trophic.io.webs.draft import Draft
 from trophic.io.webs.grid import Grid
@@ -56,6 +66,9 @@ def _from_file(path: Path, nodes: Any, sheet: str | int | None, reading: Reading
         return _joined(mangal.from_json(path.name, {path.name: text}, reading), nodes, reading)
     if graphs.is_gml(text):
         return _joined(graphs.from_gml(path.name, text, reading), nodes, reading)
+    trial = copy.deepcopy(reading)
+    if opening := grids.opening_of(path.name, text, trial):
+        link_list.check_opening(opening, trial)
     return _from_grid(grids.from_text(path.name, text, reading), nodes, reading)
 
 
@@ -145,7 +158,7 @@ def _sheet(origin: str, names: list[str], wanted: str) -> str:
 
 def _holds_web(grid: Grid, reading: Reading) -> bool:
     """Whether a sheet has the headers of a link list, or a matrix whose two sides share labels."""
-    return bool(link_list.find(grid, reading) or matrix.shared_names(grid))
+    return bool(link_ends.find(grid, reading) or matrix_layout.shared_names(grid))
 
 
 def _node_sheet(web: Grid, others: dict[str, Grid], reading: Reading) -> Grid | None:
@@ -194,15 +207,17 @@ def _reader(grid: Grid, reading: Reading) -> Callable[[Collection[str]], Draft]:
     """The reader for the grid's layout. It takes the names that a node table knows."""
     if not grid.rows:
         raise InputError(f"{grid.origin} is empty. Save the web in it, or name another file.")
-    headed = link_list.find(grid, reading)
+    headed = link_ends.find(grid, reading)
     # The columns of a matrix may be headed V1 and V2, or by species named "prey" and "predator".
-    if headed and not (matrix.shared_names(grid) > 1 if headed[1].clue else matrix.find(grid)):
-        return partial(link_list.read, grid, *headed, reading=reading)
+    if headed:
+        row, ends = headed
+        if not (matrix_layout.shared_names(grid) > 1 if ends.clue else matrix_layout.find(grid)):
+            return partial(link_list.read, grid, row, ends, reading=reading)
     named = [reading.columns[role] for role in ("resource", "consumer") if role in reading.columns]
-    if not named and (found := matrix.find(grid)):
+    if not named and (found := matrix_layout.find(grid)):
         return lambda _: matrix.read(found, reading)
-    if ends := link_list.find_headerless(grid, reading):
-        return partial(link_list.read, grid, None, ends, reading=reading)
+    if numbered := link_ends.find_headerless(grid, reading):
+        return partial(link_list.read, grid, None, numbered, reading=reading)
     headers = [*filter(None, max(grid.rows[: grids.HEAD], key=grids.filled))]
     for header in named:
         if position(headers, header) is None:

@@ -31,6 +31,7 @@ def read_traits(table: Table, known: Mapping[str, str], reading: Reading) -> dic
     ]
     if renamed:
         reading.note(f"{table.origin}: read {', '.join(renamed)}. --columns changes that.")
+    _note_passed_over(table, known, roles, reading)
     return traits
 
 
@@ -48,6 +49,22 @@ def assign(table: Table, known: Mapping[str, str], reading: Reading) -> dict[int
                     roles[k] = role
                     break
     return roles
+
+
+def _note_passed_over(
+    table: Table, known: Mapping[str, str], roles: Mapping[int, str], reading: Reading
+) -> None:
+    """A preset makes up masses that it lacks, so a column of them must not go unused unseen."""
+    for role in ("mass", "biomass"):
+        if role not in known or role in roles.values() or role in reading.columns:
+            continue
+        for k, header in enumerate(table.headers):
+            if k not in roles and {role, f"body{role}"} & {*vocabulary.words(header)}:
+                reading.note(
+                    f"{table.origin}: {quoted(header)} was not read as the {role}. For that it "
+                    "must hold plain numbers, not logarithms, and be named with "
+                    f"--columns {role}=HEADER."
+                )
 
 
 def _suits(table: Table, k: int, role: str) -> bool:

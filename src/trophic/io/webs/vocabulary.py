@@ -19,7 +19,7 @@ SPECIES_TRAITS = {
     "biomass": "biomasses biomass_density standing_stock b bm",
     "abundance": "abundances numerical_abundance density population_density n",
     "metabolic_class": "metabolic_type metabolic_types met_type met_types metabolic_category "
-    "metabolism category organism_type type",
+    "metabolic_group metabolism category organism_type type class",
     "kind": "",
     "death_rate": "mortality mortality_rate natural_death_rate specific_death_rate mr",
     "assimilation": "assimilation_efficiency ae",
@@ -52,19 +52,24 @@ _SIDES = _meanings(
     "beute proie presa ressource recurso",
     consumer="consumer consumers con predator predators pred eater parasite parasites parasitoid "
     "herbivore herbivores rauber predateur depredador predador consommateur consumidor",
-    tail="source from",
-    head="target to",
+    tail="source from donor",
+    head="target to recipient",
     first="v1 x1 node1 node_1 species1 species_1 sp1",
     second="v2 x2 node2 node_2 species2 species_2 sp2",
 )
 # What may follow the side in the header of a link's end, with names before numbers.
-END_SUFFIXES = ("", "item", *NAME_HEADERS.split(), "sp", "group", *ID_HEADERS.split())
+_END_SUFFIXES = ("", "item", *NAME_HEADERS.split(), "sp", "group", *ID_HEADERS.split())
 # In a header such as CONSUMERNODEID, nothing parts the words.
 _RUN_TOGETHER = {
     word + suffix.replace("_", ""): (meaning, suffix)
     for word, meaning in _SIDES.items()
-    for suffix in END_SUFFIXES
+    for suffix in _END_SUFFIXES
 }
+_VERBS = _meanings(
+    resource="eats consumes preyson preysupon feedson feedsupon grazes parasiteof parasitoidof",
+    consumer="eatenby iseatenby consumedby isconsumedby preyedonby preyeduponby hasparasite",
+)
+"""Each verb, with the role of its object."""
 
 _CLASSES = _meanings(
     producer="producer primary_producer plant autotroph photo_autotroph photoautotroph algae",
@@ -78,7 +83,8 @@ _CLASSES = _meanings(
 METABOLIC_CLASSES = tuple(dict.fromkeys(name.replace("_", " ") for name in _CLASSES.values()))
 
 _QUALIFIERS = _set("mean average avg wet dry fresh body adult individual initial")
-_UNITS = _set("g kg mg ug µg μg gram grams t ha m2 m3 yr")
+_UNITS = _set("g kg mg ug µg μg gram grams t c gc dw ww fw dm afdm ha m km l m2 m3 km2 yr 1 2 3")
+_LOGARITHM = re.compile(r"ln|log\d*")
 _LENGTHS = _set("mm cm um µm μm m length")
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
@@ -98,6 +104,11 @@ _TOP = _set(
     "man human fishery fisheries shark seal dolphin whale otter lion leopard wolf wolves fox foxes "
     "lynx bear eagle hawk falcon owl raptor gull heron cormorant bird seabird pike predator "
     "carnivore piscivore"
+)
+# Animals that are named after a plant, or after a larger animal.
+_SMALL_ANIMALS = re.compile(
+    r"\b(ant|aphid|beetle|borer|bug|feeder|fly|flies|grazer|miner|mite|moth|wasp|weevil|"
+    r"(water|woolly) bear|ant lion)s?$"
 )
 _PADDING = _set("sp spp indet material materials matter other unidentified etc")
 _PSEUDO = re.compile(
@@ -130,8 +141,10 @@ def folded(name: str) -> str:
 def certainty(header: str, spellings: str) -> int | None:
     """The place of a header among `spellings`, units and qualifiers aside; None if absent."""
     said = words(re.split(r" (?:in|per) ", _BRACKETS.sub(" ", header))[0])
-    core = [w for k, w in enumerate(said) if w not in _QUALIFIERS and not (k and w in _UNITS)]
-    key = folded("".join(core))
+    if any(map(_LOGARITHM.fullmatch, words(header))):
+        return None
+    core = [word for word in said if word not in _QUALIFIERS]
+    key = folded("".join(word for k, word in enumerate(core) if not (k and word in _UNITS)))
     if key in ("size", "bodysize") and (
         "body" not in folded(header) or _LENGTHS & {*words(header)}
     ):
@@ -154,6 +167,36 @@ def side(header: str) -> tuple[str, str] | None:
     return _RUN_TOGETHER.get(whole)
 
 
+def role(word: str) -> str | None:
+    """Whether one word means "resource" or "consumer", if either."""
+    found = _SIDES.get(folded(word))
+    return found if found in ("resource", "consumer") else None
+
+
+def end(header: str) -> tuple[int, str] | None:
+    """If a header is that of one end of a link: its rank, with 0 the most certain, and its side."""
+    for doubt, text in enumerate((header, _BRACKETS.sub(" ", header))):
+        if found := side(text):
+            meaning, rest = found
+            if rest in _END_SUFFIXES:
+                return doubt * len(_END_SUFFIXES) + _END_SUFFIXES.index(rest), meaning
+            if rest == "source" or _SIDES.get(rest) == meaning:  # "Food source", "Prey/resource".
+                return 2 * len(_END_SUFFIXES), meaning
+    return None
+
+
+def relation(header: str) -> str | None:
+    """What a column such as "Eats" or "Predators" holds for the species of its row."""
+    key = folded(header)
+    return "resource" if key in ("diet", "dietitem") else _VERBS.get(key) or role(key)
+
+
+def subject_is_eaten(cell: str) -> bool | None:
+    """True for "eaten by" and False for "eats"; None for a cell that is no such verb."""
+    found = _VERBS.get(folded(cell))
+    return None if found is None else found == "consumer"
+
+
 def metabolic_class(text: str) -> str | None:
     """The class that a cell names, or None."""
     key = cleaned(unicodedata.normalize("NFKC", text).lower())
@@ -164,6 +207,8 @@ def metabolic_class(text: str) -> str | None:
 def usual_place(name: str) -> str | None:
     """Where a name belongs, "base" or "top". The last word decides: a leaf beetle is neither."""
     said = [w for w in words(_BRACKETS.sub(" ", name).lower()) if not w.isdigit()]
+    if _SMALL_ANIMALS.search(" ".join(said)):
+        return None
     if " ".join(said).endswith(_BASE_PHRASES) or (said and said[0] in _BASE_GENERA):
         return "base"
     last = next((word for word in reversed(said) if word not in _PADDING), "")

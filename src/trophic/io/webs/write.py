@@ -17,7 +17,7 @@ from trophic.io.spreadsheet import guarded
 from trophic.io.webs.cells import is_missing, tidy
 from trophic.io.webs.graphs import ORIENTATION
 from trophic.io.webs.vocabulary import is_total
-from trophic.web.web import Trait, Web
+from trophic.web.web import Trait, Web, require_web
 
 _BY_SUFFIX = {"": "folder", ".csv": "links", ".tsv": "links", ".graphml": "graphml"}
 _NOT_IN_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -36,6 +36,7 @@ def write_web(web: Web, path: str | os.PathLike[str], *, layout: str | None = No
             species beside each link), "matrix" (rows are resources) or "graphml". By default a
             `.csv` or `.tsv` is a link list, a `.graphml` is GraphML, and a bare name is a folder.
     """
+    require_web(web)
     path = Path(path)
     suffix = path.suffix.lower()
     if layout is not None and layout not in _WRITERS:
