@@ -210,7 +210,7 @@ def test_intervals_follow_the_distribution():
     assert by_factor.interval()[:, 1] == pytest.approx(top.ppf([0.025, 0.5, 0.975]), rel=0.04)
     assert abs(np.corrcoef(by_factor.data.flux_draws.T)[0, 1]) < 0.95  # Each node has its own draw.
     by_value = trophic.flux(web, {"biomass[X3]": stats.uniform(2.1, 2.1)}, draws=2000, **QUICK)
-    assert by_value.interval("flux", 0.5)[:, 1] == pytest.approx([2.5, 3, 3.5], rel=0.03)
+    assert by_value.interval("flux", confidence=0.5)[:, 1] == pytest.approx([2.5, 3, 3.5], rel=0.03)
     assert by_value.fluxes["X2", "X3"] == pytest.approx(3)
 
 

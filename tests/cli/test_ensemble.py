@@ -70,3 +70,21 @@ def test_feasibility(run, tmp_path):
 )
 def test_bad_input_exits_2(run, line, message):
     assert message in run(line, code=2)
+
+
+def test_values_with_commas_and_a_count_of_times(run):
+    summary = run(
+        "layered --preset web1984 --set levels=2 --set breadths=2 --set distinct=False "
+        "--vary 'width=[2,3],[2,4]' --vary 'k=uniform(0,1),2' --replicates 2 --until 8 --times 3 "
+        "--out out --json"
+    )
+    starts = pd.read_csv("out/runs.csv").groupby("treatment").start_richness.mean()
+    assert (len(summary["treatments"]), starts["width=[2, 4], k=uniform(0,1)"]) == (4, 6)
+    assert trophic.load_result("out/result.nc").data.time.values.tolist() == [0, 4, 8]
+    assert "true or false" in run("layered --preset web1984 --set distinct=no", code=2)
+
+
+def test_what_was_assumed_of_an_experiments_web_is_told(run, tmp_path):
+    (tmp_path / "web.csv").write_text("from,to\na,b\n")
+    (tmp_path / "job.toml").write_text('format = 1\nweb = "web.csv"\npreset = "scaled"\n')
+    assert "does b eat a?" in run("job.toml --replicates 0", code=2)

@@ -38,6 +38,14 @@ def test_settings_and_draws(plot, capsys):
     assert all(link["flux_low"] < link["flux_high"] for link in found["fluxes"])
 
 
+def test_the_flags_of_the_other_commands(plot, capsys):
+    run(plot, "--preset", "field", "--start", "mites=0", "--draws", 5, "--json")
+    printed = capsys.readouterr()
+    fluxes = json.loads(printed.out)["fluxes"]
+    assert {link["flux"] for link in fluxes if link["consumer"] == "mites"} == {0}
+    assert "Nothing was drawn" in printed.err
+
+
 def test_files_keep_names_as_text(tmp_path):
     traits = {"biomass": [9, 1], "loss_rate": [1, 1]}
     trophic.write_web(trophic.Web([("<script>", "=SUM(A1)")], traits=traits), tmp_path / "web")

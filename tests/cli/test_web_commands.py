@@ -48,3 +48,29 @@ def test_convert(run):
     assert read_web("tidy").links == (("b", "=a"), ("b", "b"))
     assert "does not hold mass" in run("convert tidy matrix.csv --layout matrix")[2]
     assert run("convert tidy tidy")[0] == 2
+
+
+@pytest.mark.parametrize(
+    "paths", ["tidy/links.csv tidy", "tidy tidy/links.csv", "tidy/links.csv n.csv --nodes n.csv"]
+)
+def test_convert_never_replaces_what_it_reads(run, tmp_path, paths):
+    run("convert web.csv tidy --orientation consumer-first")
+    (tmp_path / "n.csv").write_text("name\n=a\nb\n")
+    status, _, errors = run(f"convert {paths}")
+    assert (status, "would replace the source" in errors) == (2, True)
+    assert read_web("tidy").traits["mass"] == (1.5, 2.5)
+
+
+@pytest.mark.parametrize(
+    ("setting", "status", "said"),
+    [
+        ("stop=False", 0, ""),
+        ("stop=0", 0, ""),
+        ("stop=true", 2, "classify"),
+        ("tf=9", 2, "--until"),
+    ],
+)
+def test_the_run_controls_of_web1984(run, tmp_path, setting, status, said):
+    (tmp_path / "pair.csv").write_text("resource,consumer\na,b\n")
+    found, _, errors = run(f"simulate pair.csv --preset web1984 --until 1 --set {setting}")
+    assert (found, said in errors) == (status, True)

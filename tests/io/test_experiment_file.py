@@ -66,3 +66,22 @@ def test_paths_start_at_the_files_folder(tmp_path):
 def test_errors_name_the_file(tmp_path, text, message):
     with pytest.raises(InputError, match=f"experiment.toml: .*{message}"):
         load_experiment(written(tmp_path, text))
+
+
+def test_a_web_with_options(tmp_path):
+    (tmp_path / "web.csv").write_text(",a,b\na,0,1\nb,0,0\n")
+    (tmp_path / "masses.csv").write_text("name,mass\na,3\nb,2\n")
+
+    def load(web):
+        return load_experiment(written(tmp_path, f'format = 1\npreset = "scaled"\nweb = {web}'))
+
+    web = load('{ path = "web.csv", orientation = "consumer-first", nodes = "masses.csv" }').source
+    assert (web.links, web.traits["mass"]) == ((("b", "a"),), (3, 2))
+    for text, message in {
+        '"web.csv"': "ambiguous.*a flag is a key",
+        '{ path = "web.csv", shet = 1 }': 'Did you mean "sheet"',
+        '{ path = "web.csv", drop = 1 }': "drop must be text",
+        "{ sheet = 1 }": "needs a path",
+    }.items():
+        with pytest.raises(InputError, match=message):
+            load(text)

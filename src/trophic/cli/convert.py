@@ -24,10 +24,23 @@ def command(
 ) -> None:
     """Write a web in a tidy layout that reads back with no flags."""
     web = source.web()
-    if target.exists() and target.resolve() == Path(source.source).resolve():
-        raise InputError(f"Writing to {target} would replace the source. Choose another name.")
+    if replaced := _sources_in_the_way(source, target):
+        raise InputError(
+            f"Writing to {target} would replace the source {replaced[0]}. Choose another name."
+        )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", trophic.TrophicWarning)
         trophic.write_web(web, target, layout=layout)
     tell(str(warning.message) for warning in caught)
     print(f"Wrote {len(web.species):,} species and {len(web.links):,} links to {target}")
+
+
+def _sources_in_the_way(source: WebSource, target: Path) -> list[Path]:
+    origin = Path(source.source)
+    read = [origin, *filter(None, [source.reading.nodes])]
+    if origin.is_dir():
+        read += [path for path in origin.iterdir() if path.suffix.lower() in (".csv", ".tsv")]
+    written = [
+        path for path in (target, target / "nodes.csv", target / "links.csv") if path.exists()
+    ]
+    return [path for path in read if path.exists() and any(map(path.samefile, written))]

@@ -36,7 +36,10 @@ def command(
         flag("A named treatment: LABEL, or LABEL:NAME=VALUE;NAME=VALUE. Repeatable.", "LABEL:..."),
     ] = None,
     until: Annotated[float | None, flag("The end time. Default: 1,000 time scales.", "T")] = None,
-    times: Annotated[str | None, flag("Also keep the biomasses at these times.", "T,T,...")] = None,
+    times: Annotated[
+        str | None,
+        flag("Also keep biomasses at so many even times, or at these times.", "N|T,T,..."),
+    ] = None,
     classify: Annotated[
         bool, typer.Option("--classify", help="Find each run's regime too.")
     ] = False,
@@ -53,11 +56,11 @@ def command(
 
     A value can be a distribution: --set 'K=uniform(1,2)'.
     """
-    from trophic.analysis.ensemble import Experiment
+    from trophic.analysis.ensemble.experiment import experiment_on
 
     watched = {name: v for name, v in spans.arguments.items() if v != getattr(Spans(), name)}
     seed_source = context.get_parameter_source("seed")
-    experiment = Experiment.of(
+    experiment = experiment_on(
         _source(source),
         preset=source.preset,
         settings=_values("--set", source.settings)
@@ -67,7 +70,7 @@ def command(
         replicates=replicates,
         seed=running.seed if seed_source and seed_source.name != "DEFAULT" else None,
         until=until,
-        times=times and [_value(time) for time in times.split(",")],
+        times=times and (_value(times) if times.isdigit() else _list(times)),
         classify=watched or classify or None,
         rtol=running.rtol,
         analysis="feasibility" if feasibility else None,
@@ -108,7 +111,9 @@ def _source(source: Source) -> Any:
     if name in generators:
         return name
     if is_experiment(name):
-        return trophic.load_experiment(name)
+        experiment = trophic.load_experiment(name)
+        tell(experiment.source.notes if isinstance(experiment.source, trophic.Web) else ())
+        return experiment
     if not source.origin.is_model:
         return source.origin.web()
     try:
@@ -127,12 +132,26 @@ def _values(option: str, texts: list[str] | None) -> dict[str, Any]:
 
 def _value(text: str) -> Any:
     """A number, a list or a truth value as TOML writes it. Anything else stays text."""
+    if text.strip().lower() in ("true", "false"):
+        return text.strip().lower() == "true"
     for read in (int, float, lambda text: tomllib.loads(f"value = {text}")["value"]):
         try:
             return read(text)
         except (ValueError, RecursionError):
             continue
     return text.strip()
+
+
+def _list(text: str) -> list[Any]:
+    """The values between the commas that stand outside all brackets."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if character == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [_value(part) for part in parts if part.strip()]
 
 
 def _varied(texts: list[str]) -> dict[str, list[Any]]:
@@ -144,7 +163,7 @@ def _varied(texts: list[str]) -> dict[str, list[Any]]:
         if ":" in listed:
             varied[name] = [int(v) if v.is_integer() else v for v in grid([text])[name].tolist()]
         else:
-            varied[name] = [_value(part) for part in listed.split(",")]
+            varied[name] = _list(listed)
     return varied
 
 

@@ -4,29 +4,19 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import trophic
 from trophic.cli.options import Running, flag, given
 from trophic.cli.output import Output
-from trophic.cli.source import WebSource, assignments, tell
+from trophic.cli.source import Source, assignments, tell
 from trophic.errors import InputError, quoted
 
 
 def command(
-    source: WebSource,
+    source: Source,
     running: Running,
     output: Output,
     convention: Annotated[
         str | None, flag("soil or metabolic. Default: from the node table's columns.", "NAME")
-    ] = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set",
-            metavar="NAME=VALUE",
-            help="Set the crowding s, or set an input to a number or a distribution. Repeatable.",
-        ),
     ] = None,
     factor: Annotated[
         list[str] | None,
@@ -40,22 +30,32 @@ def command(
         bool, flag("Find the community matrix, return time and s_min. Default: on.")
     ] = True,
 ) -> None:
-    """Find the fluxes, mineralisation and stability of a web from its field data."""
-    web = source.web()
-    if source.is_model:
+    """Find the fluxes, mineralisation and stability of a web from its field data.
+
+    --set takes the crowding s, or an input such as biomass, as a number or a distribution.
+
+    --start replaces a field biomass.
+    """
+    web = source.origin.web()
+    if source.origin.is_model:
         raise InputError(
-            f"{quoted(source.source)} is a model, and flux needs a web with field data. "
+            f"{quoted(source.origin.source)} is a model, and flux needs a web with field data. "
             "For the flows of a model, use the command strengths."
         )
+    if source.preset not in (None, "field"):
+        tell([f"Fluxes follow from the field data alone, so {quoted(source.preset)} is not used."])
+    starts = assignments("--start", source.start)
     fluxes = trophic.flux(
         web,
-        assignments("--set", settings),
+        assignments("--set", source.settings) | {f"biomass[{n}]": v for n, v in starts.items()},
         convention=convention,
         stability=stability,
         factors=assignments("--factor", factor),
         **given(draws=draws, seed=running.seed, workers=running.workers),
     )
     tell(fluxes.notes)
+    if draws is not None and "draws" not in fluxes.settings:
+        tell(["Nothing was drawn. --draws needs a distribution in --set or --factor."])
     figures: dict[str, Any] = {"figure.png": fluxes.plot}
     kinds = ["links"] + ["mineralisation"] * (fluxes.convention == "soil")
     for kind in kinds + ["matrix"] * (fluxes.model is not None):

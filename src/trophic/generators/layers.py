@@ -44,6 +44,8 @@ def layered(
 
     The defaults give the webs of Jager, Gardner, DeAngelis & Post (1984).
     """
+    if distinct not in (True, False):
+        raise InputError(f"distinct must be true or false, not {quoted(distinct)}.")
     widths = _widths(whole("levels", levels, 1, MAX_SPECIES), width)
     given = _by_level(breadths, levels)
     diets = {

@@ -1,6 +1,7 @@
 """Reads experiment files, which are TOML. docs/ensembles.md describes them."""
 
 import dataclasses
+import inspect
 import os
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,11 @@ from trophic.analysis.ensemble import Experiment
 from trophic.errors import InputError, quoted, unknown
 from trophic.io import model_file
 from trophic.io.webs import read_web
+from trophic.web.web import Web
 
 FORMAT = 1
 _SOURCES = ("generator", "model", "web")
+_OTHER_TYPES = {"sheet": int, "columns": dict, "where": dict, "link_types": list, "drop": list}
 _KEYS = (*_SOURCES, *(field.name for field in dataclasses.fields(Experiment)[1:]))
 
 
@@ -27,7 +30,7 @@ def load_experiment(path: str | os.PathLike[str]) -> Experiment:
             raise InputError(f"An experiment file starts with the line: format = {FORMAT}")
         for key in tables:
             if key not in _KEYS:
-                raise unknown("key", key, _KEYS)
+                raise InputError(f"{unknown('key', key, _KEYS)} Parameters belong in [settings].")
         return Experiment(_source(tables, path.parent), **tables)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
@@ -49,8 +52,32 @@ def _source(tables: dict[str, Any], folder: Path) -> Any:
     if len(given) != 1:
         raise InputError('Give one of generator, model and web, as in: generator = "niche"')
     ((key, name),) = given.items()
+    if key == "web":
+        return _web(name if isinstance(name, dict) else {"path": name}, folder)
     if not isinstance(name, str):
         raise InputError(f"{key} must be a name in quotes. Its arguments belong in [settings].")
     if key == "model":
         return model_file.load(name if name in model_file.built_in_models() else folder / name)
-    return read_web(folder / name) if key == "web" else name
+    return name
+
+
+def _web(table: dict[str, Any], folder: Path) -> Web:
+    """The web at `path`. The other keys are keywords of `read_web`."""
+    known = ["path", *list(inspect.signature(read_web).parameters)[1:]]
+    for key, value in table.items():
+        if key not in known:
+            raise unknown("key", key, known, "web")
+        if not isinstance(value, str) and not isinstance(value, _OTHER_TYPES.get(key, str)):
+            raise InputError(f"web: {key} must be text in quotes, not {quoted(value)}.")
+    if "path" not in table:
+        raise InputError('web needs a path, as in: web = { path = "pond.csv" }')
+    path = folder / table.pop("path")
+    if Path(table.get("nodes", "")).suffix:  # A name without a suffix is that of a sheet.
+        table["nodes"] = folder / table["nodes"]
+    try:
+        return read_web(path, **table)
+    except InputError as error:
+        if " --" not in str(error):
+            raise
+        example = 'web = { path = "pond.csv", orientation = "resource-first" }'
+        raise InputError(f"{error} In this file a flag is a key, as in: {example}") from None

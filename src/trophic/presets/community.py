@@ -9,7 +9,7 @@ from trophic.algebra.system import Floats
 from trophic.errors import InputError, listed, quoted, unknown
 from trophic.model.definition import Value
 from trophic.web.levels import reached
-from trophic.web.web import Web
+from trophic.web.web import Web, require_web
 
 CONSUMER_CLASSES = ("invertebrate", "ectotherm vertebrate", "endotherm")
 _BASAL_CLASSES = ("producer", "detritus")
@@ -21,8 +21,7 @@ class Community:
     """A web's traits, completed by stated rules. Each assumption adds to `notes`."""
 
     def __init__(self, web: Web) -> None:
-        if not isinstance(web, Web):
-            raise InputError(f"A preset takes a Web, not a {type(web).__name__}. See read_web.")
+        require_web(web)
         self.web, self.notes = web, list[str]()
         self.names = np.array(web.species, dtype=object)
         resources, consumers = web._ends

@@ -5,7 +5,7 @@ from typing import Any
 
 from trophic.errors import InputError, listed, quoted
 from trophic.model.model import Model
-from trophic.web.web import Web
+from trophic.web.web import Web, require_web
 
 # The report's equations 1-5 and 1-6 charge each prey with its predator's whole intake. Its program
 # shares the intake out among the prey, as here, and only that gives the published counts.
@@ -56,6 +56,7 @@ def web1984(web: Web, /, **settings: Any) -> Model:
         settings: Parameters and traits, as for `Model.set`. The model has seasons only if `rv`
             is given here and is not 0; otherwise it does not depend on time.
     """
+    _take_run_controls(settings)
     diets = _diets(web)
     levels = _levels(diets)
     sizes = Counter(levels.values())
@@ -84,6 +85,17 @@ def web1984(web: Web, /, **settings: Any) -> Model:
     return model.set(settings) if settings else model
 
 
+def _take_run_controls(settings: dict[str, Any]) -> None:
+    """The report lists `tf` and `stop` with its parameters, though they belong to a run."""
+    if "tf" in settings:
+        raise InputError("tf is the end of a run. Give it to simulate as until, or use --until.")
+    if str(settings.pop("stop", False)).lower() not in ("false", "0", "0.0"):
+        raise InputError(
+            "stop can only be false: simulate always runs to the end. To stop at an equilibrium, "
+            "use classify."
+        )
+
+
 def _species(level: int, breadth: int, sizes: Counter[int]) -> dict[str, Any]:
     traits = {
         "level": float(level),
@@ -103,8 +115,7 @@ def _species(level: int, breadth: int, sizes: Counter[int]) -> dict[str, Any]:
 
 
 def _diets(web: Web) -> dict[str, list[str]]:
-    if not isinstance(web, Web):
-        raise InputError(f"A preset takes a Web, not a {type(web).__name__}. See read_web.")
+    require_web(web)
     diets: dict[str, list[str]] = {name: [] for name in web.species}
     for resource, consumer in web.links:
         diets[consumer].append(resource)

@@ -4,7 +4,7 @@ from typing import Any
 
 from trophic.errors import InputError, unknown
 from trophic.model.model import Model
-from trophic.web.web import Web
+from trophic.web.web import Web, require_web
 
 _BASES = ("producer", "detritus")
 _CONSUMER = {"a": 0.5, "p": 0.4, "c": 0.5, "d": 0.1}
@@ -23,8 +23,7 @@ def lotka_volterra(web: Web, /, *, base: str | None = None, **settings: Any) -> 
             are producers, except those whose `metabolic_class` is `detritus`.
         settings: Parameters and traits, as for `Model.set`.
     """
-    if not isinstance(web, Web):
-        raise InputError(f"A preset takes a Web, not a {type(web).__name__}. See read_web.")
+    require_web(web)
     if base is not None and base not in _BASES:
         raise unknown("base", base, _BASES)
     consumers = {consumer for _, consumer in web.links}

@@ -15,8 +15,10 @@ import numpy as np
 
 from trophic import generators, presets
 from trophic.algebra.system import Floats, Indices
+from trophic.analysis import jobs
 from trophic.analysis.ensemble.distributions import Distribution, fractions, web_numbers
 from trophic.analysis.ensemble.experiment import Experiment
+from trophic.analysis.ensemble.stored import stored
 from trophic.analysis.setup import Setup, require_model
 from trophic.engine.threads import checkpoint
 from trophic.errors import InputError, TrophicWarning, listed, quoted, unknown, whole
@@ -76,7 +78,7 @@ class Design:
         self._preset_takes_all = "**" in self._of_preset
         self.treatments: list[Treatment] = []
         twins: dict[str, int] = {}
-        for label, (name, varied) in experiment.cells().items():
+        for label, (name, varied) in experiment._cells().items():
             with self._naming(label):
                 layers = (experiment.settings, experiment.treatments.get(name, {}), varied)
                 self.treatments.append(self._treatment(label, layers, twins))
@@ -172,6 +174,16 @@ class Design:
         for positions, setup in Setup.groups(models):
             rows, columns = np.divmod(positions, len(chosen))
             yield Cohort(rows, np.array(list(chosen))[columns], setup)
+
+    def collect(
+        self, work: Callable[[int, int], jobs.Arrays], chunk: int, label: str, options: jobs.Options
+    ) -> jobs.Arrays:
+        """Do the work on every replicate. A checkpoint is of this experiment and these models."""
+        models = [treatment.first.to_dict() for treatment in self.treatments]
+        identity, count = stored(self.experiment) | {"models": models}, self.experiment.replicates
+        return jobs.collect(
+            work, count, chunk=chunk, label=label, identity=identity, options=options
+        )
 
     def _models(
         self, replicate: int, chosen: Mapping[int, Treatment], uniform: _Fractions, row: int

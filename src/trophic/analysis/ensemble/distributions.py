@@ -90,6 +90,13 @@ class Distribution:
             f"{name} = {quoted(value)}: write {FORMS[call[1]]} with two numbers, {family.rule}."
         )
 
+    def __str__(self) -> str:
+        name, arguments = self.family, [f"{value:g}" for value in self.arguments]
+        if hasattr(name, "dist"):
+            arguments = [*map(str, name.args), *(f"{k}={v}" for k, v in name.kwds.items())]
+            name = f"scipy.stats.{name.dist.name}"
+        return f"{name if isinstance(name, str) else type(name).__name__}({', '.join(arguments)})"
+
     def quantile(self, fraction: Floats | float) -> Floats:
         """The value that this fraction of the draws falls below."""
         if isinstance(self.family, str):

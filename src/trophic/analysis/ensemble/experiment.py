@@ -5,13 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from trophic import generators, presets
-from trophic.analysis.result import plain
+from trophic.analysis.ensemble.distributions import Distribution
 from trophic.analysis.setup import RTOL, tolerance
 from trophic.errors import InputError, listed, number, quoted, unknown, whole
 from trophic.model.model import Model
@@ -21,8 +21,8 @@ MAX_TREATMENTS = 10_000
 ANALYSES = ("ensemble", "feasibility")
 Source = Model | Web | str | Callable[..., Web]
 Preset = str | Callable[..., Model]
+_MAX_TIMES = 1_000_000
 _CLASSIFY = ("transient", "window", "extend", "early_stop")
-_CODE = "python object"  # Stands in a saved result for what only Python could rebuild.
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,8 @@ class Experiment:
         seed: Replicate k depends on this and on k alone.
         until: The end of each run. By default the last of `times`, or 1,000 times the time scale
             of the first model.
-        times: Increasing times at which to keep each biomass, beside the start and the end.
+        times: When to keep each biomass, beside the start and the end: a number of even times,
+            or the times themselves, in order.
         classify: Whether to find each run's regime too, or the spans to give to `classify`.
         rtol: The relative error allowed in each step.
         analysis: Which of the two the command line runs.
@@ -57,7 +58,7 @@ class Experiment:
     replicates: int = 100
     seed: int = 0
     until: float | None = None
-    times: Iterable[float] = ()
+    times: int | Iterable[float] = ()
     classify: bool | Mapping[str, Any] = False
     rtol: float = RTOL
     analysis: str = "ensemble"
@@ -84,16 +85,7 @@ class Experiment:
         if self.analysis not in ANALYSES:
             raise unknown("analysis", self.analysis, ANALYSES)
 
-    @classmethod
-    def of(cls, source: Source | Experiment, **changes: Any) -> Experiment:
-        """An experiment on `source`, or a changed copy of one. None changes nothing."""
-        given = {name: value for name, value in changes.items() if value is not None}
-        if not isinstance(source, Experiment):
-            return cls(source, **given)
-        settings = {**source.settings, **_table("settings", given.pop("settings", {}))}
-        return replace(source, settings=settings, **given)
-
-    def cells(self) -> dict[str, tuple[str, dict[str, Any]]]:
+    def _cells(self) -> dict[str, tuple[str, dict[str, Any]]]:
         """For each label of a treatment, the name in `treatments` and the values in `vary`."""
         cells = {}
         for name in self.treatments or [""]:
@@ -106,29 +98,14 @@ class Experiment:
                 cells[label] = name, varied
         return cells
 
-    def to_dict(self) -> dict[str, Any]:
-        """Everything in the types of JSON. Functions and SciPy's distributions are only named."""
-        source: Any = self.source
-        if isinstance(source, Model):
-            source = {"model": source.to_dict()}
-        elif isinstance(source, Web):
-            keys = ("links", "species", "traits", "link_traits", "name")
-            source = {"web": {key: getattr(source, key) for key in keys}}
-        own = {f.name: getattr(self, f.name) for f in fields(self)} | {"source": source}
-        return dict(_described(own))
 
-    @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> Experiment:
-        """The inverse of `to_dict`."""
-        if code := _code_in(stored):
-            raise InputError(
-                f"This result was made with {listed(code)}, which a file cannot hold. Run the "
-                "experiment again with the same seed to get its replicates."
-            )
-        source = stored["source"]
-        if isinstance(source, Mapping):
-            source = Model(**source["model"]) if "model" in source else Web(**source["web"])
-        return cls(**{**stored, "source": source})
+def experiment_on(source: Source | Experiment, **changes: Any) -> Experiment:
+    """An experiment on `source`, or a changed copy of one. None changes nothing."""
+    given = {name: value for name, value in changes.items() if value is not None}
+    if not isinstance(source, Experiment):
+        return Experiment(source, **given)
+    settings = {**source.settings, **_table("settings", given.pop("settings", {}))}
+    return replace(source, settings=settings, **given)
 
 
 def _check_source(source: object, preset: object) -> None:
@@ -162,10 +139,12 @@ def _values(name: str, values: Any) -> tuple[Any, ...]:
     raise InputError(f"vary needs a list of values for {quoted(name)}, not {quoted(values)}.")
 
 
-def _times(given: Any, until: float | None) -> tuple[float, ...]:
+def _times(given: Any, until: float | None) -> int | tuple[float, ...]:
     end = math.inf if until is None else number("until", until, 0)
+    if isinstance(given, int | np.integer):
+        return whole("The number of times", given, 2, _MAX_TIMES)
     if not np.iterable(given) or isinstance(given, str):
-        raise InputError(f"times must be a list of numbers, not {quoted(given)}.")
+        raise InputError(f"times must be a count or a list of numbers, not {quoted(given)}.")
     times = tuple(number("Each of times", time, 0, end) for time in given)
     if any(later <= earlier for earlier, later in itertools.pairwise(times)):
         raise InputError("times must increase.")
@@ -174,32 +153,5 @@ def _times(given: Any, until: float | None) -> tuple[float, ...]:
 
 def _shown(value: Any) -> str:
     if hasattr(value, "ppf"):
-        return _name_of(value)
+        return str(Distribution(value))
     return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
-def _described(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {str(key): _described(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range | np.ndarray):
-        return [_described(item) for item in value]
-    if value is None or isinstance(value, str | int | float | np.generic):
-        return plain(value)
-    name = getattr(value, "__name__", "")
-    for module in (generators, presets):
-        if name in module.__all__ and getattr(module, name) is value:
-            return name
-    return {_CODE: _name_of(value)}
-
-
-def _name_of(value: Any) -> str:
-    if hasattr(value, "dist"):
-        arguments = [*map(str, value.args), *(f"{k}={v}" for k, v in value.kwds.items())]
-        return f"{value.dist.name}({', '.join(arguments)})"
-    return str(getattr(value, "__qualname__", type(value).__name__))
-
-
-def _code_in(value: Any) -> list[str]:
-    if isinstance(value, Mapping):
-        return [value[_CODE]] if _CODE in value else _code_in(list(value.values()))
-    return [name for item in value for name in _code_in(item)] if isinstance(value, list) else []

@@ -7,7 +7,8 @@ from typing import Any, Self
 
 from trophic.analysis.ensemble.design import Design
 from trophic.analysis.ensemble.experiment import Experiment
-from trophic.analysis.result import Result
+from trophic.analysis.ensemble.stored import restored, stored
+from trophic.analysis.result import Result, Variables
 from trophic.model.model import Model
 from trophic.web.web import Web
 
@@ -33,14 +34,19 @@ class Replicated(Result):
         """The web of one replicate, counted from 0."""
         return self._design.web(number, self._design.find(treatment))
 
+    @classmethod
+    def _of(cls, design: Design, variables: Variables) -> Self:
+        """A result that keeps its design, since `settings` cannot hold a user's own functions."""
+        source = design.experiment.source
+        result = cls(
+            variables, source if isinstance(source, Model) else None, stored(design.experiment)
+        )
+        result._design = design
+        return result
+
     @cached_property
     def _design(self) -> Design:
-        return Design(Experiment.from_dict(self.settings))
-
-    def _knowing(self, design: Design) -> Self:
-        """Keep the design, since `settings` cannot hold a user's own functions."""
-        self._design = design
-        return self
+        return Design(restored(self.settings))
 
     @cached_property
     def _factors(self) -> dict[str, list[Any]]:

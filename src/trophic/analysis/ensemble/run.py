@@ -12,7 +12,7 @@ from trophic.algebra.system import Floats
 from trophic.analysis import jobs
 from trophic.analysis.census import Census
 from trophic.analysis.ensemble.design import Cohort, Design
-from trophic.analysis.ensemble.experiment import Experiment, Preset, Source
+from trophic.analysis.ensemble.experiment import Experiment, Preset, Source, experiment_on
 from trophic.analysis.ensemble.result import Ensemble
 from trophic.analysis.limits import require_memory
 from trophic.analysis.longrun.settle import bytes_per_run, settle
@@ -23,7 +23,6 @@ from trophic.analysis.setup import Setup, tolerance
 from trophic.engine.integrate import integrate
 from trophic.engine.runs import Status
 from trophic.errors import InputError, quoted
-from trophic.model.model import Model
 
 _CAUSES = ("", "threshold", "starved")
 _BYTES_PER_RUN, _BYTES_PER_SPECIES = 80, 60
@@ -55,7 +54,7 @@ def ensemble(
     replicates: int | None = None,
     seed: int | None = None,
     until: float | None = None,
-    times: Iterable[float] | None = None,
+    times: int | Iterable[float] | None = None,
     classify: bool | Mapping[str, Any] | None = None,
     rtol: float | None = None,
     workers: int | None = None,
@@ -73,7 +72,7 @@ def ensemble(
             experiment, which those that are given then change.
         workers, scheduler, checkpoint: As for `sweep`.
     """
-    experiment = Experiment.of(
+    experiment = experiment_on(
         source,
         preset=preset,
         settings=settings,
@@ -86,18 +85,9 @@ def ensemble(
         classify=classify,
         rtol=rtol,
     )
-    work = _Work.of(experiment)
-    design, described = work.design, work.design.experiment.to_dict()
-    found = jobs.collect(
-        work,
-        experiment.replicates,
-        chunk=work.chunk,
-        label="Running the ensemble",
-        identity={**described, "models": [t.first.to_dict() for t in design.treatments]},
-        options=jobs.Options(workers, scheduler, checkpoint, progress),
-    )
-    model = experiment.source if isinstance(experiment.source, Model) else None
-    return Ensemble(work.labelled(found), model, described)._knowing(design)
+    work, options = _Work.of(experiment), jobs.Options(workers, scheduler, checkpoint, progress)
+    found = work.design.collect(work, work.chunk, "Running the ensemble", options)
+    return Ensemble._of(work.design, work.labelled(found))
 
 
 @dataclass(frozen=True)
@@ -112,10 +102,9 @@ class _Work:
 
     @classmethod
     def of(cls, experiment: Experiment) -> _Work:
-        design, times = Design(experiment), np.array(experiment.times, dtype=float)
-        first, until = design.treatments[0].first, experiment.until
-        if until is None:
-            until = float(times[-1]) if len(times) else 1000 * first.time_scale
+        design = Design(experiment)
+        first = design.treatments[0].first
+        until, times = _span(experiment, first.time_scale)
         design.experiment = replace(experiment, until=until, analysis="ensemble")
         runs = experiment.replicates * len(design.treatments)
 
@@ -219,6 +208,16 @@ class _Work:
                 f"The preset adds {quoted(error.args[0])} to some webs only. It must add the same "
                 "compartments to every replicate."
             ) from None
+
+
+def _span(experiment: Experiment, time_scale: float) -> tuple[float, Floats]:
+    """The end of each run, and the times at which biomasses are kept."""
+    until, times = experiment.until, experiment.times
+    if until is None:
+        until = max(() if isinstance(times, int) else times, default=1000 * time_scale)
+    if isinstance(times, int):
+        return until, np.unique(np.linspace(0, until, times))
+    return until, np.array(times, dtype=float)
 
 
 def _censuses(setup: Setup, biomass: Floats) -> jobs.Arrays:

@@ -10,13 +10,12 @@ import numpy as np
 
 from trophic.analysis import jobs
 from trophic.analysis.ensemble.design import Design
-from trophic.analysis.ensemble.experiment import Experiment, Preset, Source
+from trophic.analysis.ensemble.experiment import Experiment, Preset, Source, experiment_on
 from trophic.analysis.feasibility.interior import interior
 from trophic.analysis.feasibility.result import Feasibility, tallied
 from trophic.analysis.limits import require_memory
 from trophic.analysis.progress import Progress
 from trophic.errors import InputError
-from trophic.model.model import Model
 
 MAX_SPECIES = 500
 
@@ -46,7 +45,7 @@ def feasibility(
 
     docs/feasibility.md gives the method and its limits.
     """
-    experiment = Experiment.of(
+    experiment = experiment_on(
         source,
         preset=preset,
         settings=settings,
@@ -60,7 +59,7 @@ def feasibility(
         raise InputError(
             "feasibility runs nothing through time. Leave out until, times and classify."
         )
-    design, described = Design(experiment), experiment.to_dict()
+    design = Design(experiment)
     draws = experiment.replicates * len(design.treatments)
     require_memory(9 * draws + 32 * experiment.replicates, f"{draws:,} draws", "Use fewer.")
     size = max(len(treatment.first.species) for treatment in design.treatments)
@@ -68,17 +67,10 @@ def feasibility(
         raise InputError(f"feasibility takes up to {MAX_SPECIES} species, not {size:,}.")
     design.check_draws()
     chunk = 256 // len(design.treatments) if design.random_webs else 8192
-    found = jobs.collect(
-        _Work(design),
-        experiment.replicates,
-        chunk=max(1, min(chunk, 500_000 // size**2)),
-        label="Solving for equilibria",
-        identity={**described, "models": [t.first.to_dict() for t in design.treatments]},
-        options=jobs.Options(workers, scheduler, checkpoint, progress),
-    )
-    variables = tallied(design.labels, found["outcome"], found["return_time"])
-    model = experiment.source if isinstance(experiment.source, Model) else None
-    return Feasibility(variables, model, described)._knowing(design)
+    chunk = max(1, min(chunk, 500_000 // size**2))
+    options = jobs.Options(workers, scheduler, checkpoint, progress)
+    found = design.collect(_Work(design), chunk, "Solving for equilibria", options)
+    return Feasibility._of(design, tallied(design.labels, found["outcome"], found["return_time"]))
 
 
 @dataclass(frozen=True)

@@ -112,9 +112,7 @@ def _factor(label: str, value: object) -> Distribution:
 def _told(settings: Mapping[str, Any] | None) -> dict[str, Any]:
     """Settings as they can be saved. A SciPy distribution is recorded by its name and arguments."""
     return {
-        label: f"scipy.stats.{value.dist.name}, {value.args}, {value.kwds}"
-        if hasattr(value, "dist")
-        else (repr(value) if hasattr(value, "ppf") else value)
+        label: str(Distribution(value)) if hasattr(value, "ppf") else value
         for label, value in (settings or {}).items()
     }
 

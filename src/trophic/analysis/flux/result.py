@@ -10,6 +10,7 @@ import numpy as np
 
 from trophic.algebra.system import Floats
 from trophic.analysis import text
+from trophic.analysis.ensemble.statistics import checked_confidence
 from trophic.analysis.result import Result
 from trophic.errors import InputError, unknown
 from trophic.web.web import Web
@@ -112,21 +113,19 @@ class Fluxes(Result):
         """The least self-limitation that gives stability, as a share of the rates of loss."""
         return self._scalar("s_min")
 
-    def interval(self, quantity: str = "flux", level: float = 0.95) -> Floats:
+    def interval(self, quantity: str = "flux", *, confidence: float = 0.95) -> Floats:
         """The lower end, median and upper end of a quantity over the draws in which it is known.
 
         Args:
             quantity: `flux` (by link), `carbon` or `nitrogen` (by node), `total`, `s_min` or
                 `return_time`.
-            level: The share of the draws that lies between the ends.
+            confidence: The share of the draws that lies between the ends.
         """
         if quantity not in DRAWN:
             raise unknown("quantity", quantity, DRAWN)
         if "balanced" not in self._arrays:
             raise InputError("There are no draws. Give distributions in settings or factors.")
-        if not 0 < level < 1:
-            raise InputError(f"level must be between 0 and 1, not {level:g}.")
-        return quantiles(self._arrays[f"{quantity}_draws"], level)
+        return quantiles(self._arrays[f"{quantity}_draws"], checked_confidence(confidence))
 
     def to_frame(self) -> pd.DataFrame:
         """Each link's flux; with uncertain inputs, also its median and 95% interval."""
@@ -211,10 +210,10 @@ class Fluxes(Result):
         return ("link",)
 
 
-def quantiles(draws: Floats, level: float = 0.95) -> Floats:
+def quantiles(draws: Floats, share: float = 0.95) -> Floats:
     """The lower end, median and upper end along the first axis, NaN aside."""
     flat = draws.reshape(len(draws), -1)
     known, found = ~np.isnan(flat).all(axis=0), np.full((3, flat.shape[1]), np.nan)
     if known.any():
-        found[:, known] = np.nanquantile(flat[:, known], [0.5 - level / 2, 0.5, 0.5 + level / 2], 0)
+        found[:, known] = np.nanquantile(flat[:, known], [0.5 - share / 2, 0.5, 0.5 + share / 2], 0)
     return found.reshape(3, *draws.shape[1:])

@@ -77,6 +77,11 @@ class Losses(Result):
         return str(self._arrays["status"])
 
     @property
+    def reason(self) -> str:
+        """Why the run stopped early, if it did."""
+        return str(self._arrays["reason"])
+
+    @property
     def end_time(self) -> float:
         """When the run ended."""
         return float(self._arrays["end_time"])
@@ -130,7 +135,7 @@ class Losses(Result):
             f"{len(fading)} fading."
         ]
         if self.status != "ok":
-            lines.insert(0, f"Stopped early ({self.status}): {self._arrays['reason']}.")
+            lines.insert(0, f"Stopped early ({self.status}): {self.reason}.")
         if not lost and not fading:
             return "\n".join(lines)
         counts = Counter(loss.scenario for loss in lost + fading)
@@ -167,7 +172,7 @@ class Losses(Result):
     def _summary(self) -> dict[str, Any]:
         return {
             "status": self.status,
-            "reason": str(self._arrays["reason"]) or None,
+            "reason": self.reason or None,
             "time": self.end_time,
             "survivors": self.survivors,
             "extinctions": [asdict(loss) for loss in self.extinctions],

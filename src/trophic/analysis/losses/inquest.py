@@ -70,9 +70,8 @@ class Inquest:
         last = np.where(self.lost, self._floor, self.run._arrays["final"])
         starts = budgets.decline_starts(self.times, self.biomass, last)
         for k in np.argsort(self.depth, kind="stable"):
-            if (resource := self.last_resource[k]) != NOBODY and self.ends[resource] == self.ends[
-                k
-            ]:
+            resource = self.last_resource[k]
+            if resource != NOBODY and self.ends[resource] == self.ends[k]:
                 starts[k] = starts[resource]
         return np.minimum(starts, np.maximum(self.times.searchsorted(self.ends) - 2, 0))
 
