@@ -81,3 +81,11 @@ def test_names_stay_text():
 def test_unknown_names(options):
     with pytest.raises(InputError):
         draw_web(OMNIVORY, **options)
+
+
+def test_the_keys_leave_a_small_web_its_height():
+    web = Web([("a", "b"), ("b", "c"), ("c", "c")])
+    weights = dict(zip(web.links, (900, 20, 1), strict=True))
+    ax = draw_web(web, weights=weights, sizes={"a": 900, "b": 20, "c": 1})
+    ax.figure.canvas.draw()
+    assert ax.get_position().height > 0.8

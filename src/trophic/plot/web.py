@@ -12,7 +12,7 @@ from trophic.errors import InputError, quoted, unknown
 from trophic.plot import web_layout
 from trophic.plot.style import INK, LOST, PALETTE, axes, plain
 from trophic.plot.web_layout import Floats, Indices
-from trophic.web.web import Web
+from trophic.web.web import Web, require_web
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,13 +58,14 @@ def draw_web(
         weight_label: The title of the key to `weights`.
         size_label: The title of the key to `sizes`.
     """
-    count, lost = len(web.species), set(lost)
+    count, lost = len(require_web(web).species), set(lost)
     for name in {*lost, *(sizes or ())} - set(web.species):
         raise unknown("species", name, web.species)
     for link in set(weights or ()) - set(web.links):
         raise InputError(f"weights: {quoted(link)} is not a (resource, consumer) link of the web.")
     if ax is None:
-        width = float(np.clip(2.6 + 1.25 * count**0.5, 5, 16))
+        least = 8 if weights or sizes else 5  # Their keys need the height.
+        width = float(np.clip(2.6 + 1.25 * count**0.5, least, 16))
         ax = axes(None, (width, float(np.clip(0.68 * width, 4, 10))))
 
     radius = float(np.clip(24 / count**0.4, 2, 9))

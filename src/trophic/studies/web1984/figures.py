@@ -51,7 +51,7 @@ def productivity(fates: Mapping[str, Fates]) -> Figure:
         _means(right, WIDE_SUNS, richness, color=colour, label=name)
     left.set(ylabel="Levels with a survivor", title="Five levels of five species")
     right.set(ylabel="Surviving species", title="Three levels of ten species")
-    right.legend(frameon=False)
+    right.legend(frameon=False, loc="lower right")
     return figure
 
 
