@@ -170,3 +170,54 @@ def test_reference_cases(shared):
             assert extremes == pytest.approx(
                 [case["P_min"], case["P_max"]], abs=0.03 if chaotic else 1e-3
             )
+
+
+@pytest.mark.parametrize(
+    ("death", "mean"),
+    [
+        ("0.1 + (0.5 if t % 365 < 180 else 0)", 0.1 + 0.5 * 180 / 365),
+        ("5 if t % 365 < 1 else 0", 5 / 365),
+        ("0.1 + 0.5 * max(0, sin(2 * pi * t / 365))", 0.1 + 0.5 / np.pi),
+        ("0.4 * sin(pi * t / 365) ** 2", 0.2),
+    ],
+)
+def test_seasons_with_plateaus_give_a_yearly_cycle(death, mean):
+    found = trophic.classify(examples.logistic(death=death))
+    assert (found.regime, found.peaks, found.period) == ("cycle", 1, pytest.approx(365))
+    assert found.lyapunov == pytest.approx(mean - 1, rel=0.02)
+
+
+def test_a_subharmonic_lasts_two_seasons():
+    """Forcing at twice its own frequency makes the pair swing at half the forcing's."""
+    own = 2 * np.pi / np.sqrt(0.4 * 0.6 * 0.7)
+    model = examples.rosenzweig(1.12).set(d=f"0.4 * (1 + 0.1 * sin(4 * pi * t / {own}))")
+    found = trophic.classify(model)
+    assert (found.regime, found.period) == ("cycle", pytest.approx(own))
+
+
+def test_default_spans_wait_for_seasons_and_switches():
+    fast = examples.logistic(growth={"rate": 50, "capacity": "1 if t % 365 < 120 else 0.2"})
+    found = trophic.classify(fast, rtol=1e-6)
+    assert (found.period, found.min["R"]) == pytest.approx((365, 0.2), rel=1e-4)
+    assert trophic.classify(fast, transient=10, window=20).regime == "transient"
+    assert (
+        trophic.classify(examples.logistic(growth=5, death="10 if t > 6000 else 0")).regime
+        == "collapsed"
+    )
+    assert examples.logistic(growth="1 - cos(t)", death=1e-6).time_scale == 1
+
+
+def test_after_a_step_the_exponent_is_the_eigenvalue():
+    found = trophic.classify(examples.logistic(death="0.25 if t > 100 else 0"))
+    assert (found.regime, found.lyapunov) == ("equilibrium", pytest.approx(-0.75))
+
+
+def test_in_chaos_a_rare_species_survives_if_it_holds_its_own_and_unsettles_if_it_rises():
+    tables = CHAIN.to_dict()
+    tables["species"]["X"] = {"start": 1e-9, "growth": {"rate": 0.1, "capacity": "1e-9 * P"}}
+    data = trophic.sweep(
+        Model(**tables), R=np.linspace(0.4, 0.7, 16), transient=2000, window=4000
+    ).data
+    assert (data.regime == "chaos").all()
+    assert data.survives.all()
+    assert trophic.classify(with_invader(CHAIN, 1e-5), extend=0).regime == "transient"

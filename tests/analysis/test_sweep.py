@@ -112,3 +112,14 @@ def test_progress_is_reported():
 def test_bad_grids(vary, message):
     with pytest.raises(InputError, match=message):
         trophic.sweep(CHAIN, vary)
+
+
+def test_each_cell_has_the_spans_of_its_own_time_scale():
+    model = Model(parameters={"r": 1}, species={"R": {"start": 1e-3, "growth": "r"}})
+    data = trophic.sweep(model, r=[1, 1e-8, 1e4]).data
+    np.testing.assert_allclose(data.lyapunov, -data.r)
+
+
+def test_a_start_cannot_be_carried_along():
+    with pytest.raises(InputError, match="replaces the start"):
+        trophic.sweep(CHAIN, P=[0, 1], carry="P")

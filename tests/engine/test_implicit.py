@@ -78,3 +78,14 @@ def test_reaching_zero_in_finite_time_is_an_extinction(law, when):
     run = trophic.simulate(trophic.Model(species={"R": {"start": 1, "outflow": {"law": law}}}), 5)
     assert (run.status, run.final["R"]) == ("ok", 0)
     assert run.extinctions[0].time == pytest.approx(when, rel=1e-6)
+
+
+@pytest.mark.parametrize("growth", [{"law": "nutrient_limited", "rate": 1}, {"capacity": 50}])
+def test_taking_from_an_empty_pool_fails_and_makes_no_biomass(growth):
+    model = trophic.Model(
+        species={"N": {"kind": "nutrient", "input": 0.1}, "P": {"growth": growth}},
+        uptake=[{"nutrient": "N", "producer": "P", "half_saturation": 0}],
+    )
+    run = trophic.simulate(model, 100)
+    assert (run.status, "source is empty" in run.reason) == ("failed", True)
+    assert run.final["P"] < 1.2 * (1 + 0.1 * run.end_time)

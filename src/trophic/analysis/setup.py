@@ -14,8 +14,10 @@ from trophic.engine import forcing
 from trophic.engine.batch import Batch, Part
 from trophic.engine.explicit import Tolerance
 from trophic.engine.runs import Runs
+from trophic.engine.signals import is_forced
 from trophic.errors import InputError, number
 from trophic.model.model import Model
+from trophic.model.time_scale import time_scales
 from trophic.model.values import Values, spread
 
 RTOL = 1e-8
@@ -102,9 +104,14 @@ class Setup:
         return self._per_run(ranks)
 
     @property
+    def time_scales(self) -> Floats:
+        """Each run's time scale."""
+        return self._per_run([time_scales(values) for values in self.values])[:, 0]
+
+    @property
     def forced(self) -> bool:
         """Whether the equations depend on time."""
-        return forcing.is_forced(self.batch.system)
+        return is_forced(self.batch.system)
 
     def runs(self, horizon: float, index: Indices | None = None) -> Runs:
         """Runs at time 0, ready to be integrated as far as `horizon`."""

@@ -17,12 +17,13 @@ from trophic.analysis import jobs, text
 from trophic.analysis.classify import labelled
 from trophic.analysis.limits import require_memory
 from trophic.analysis.longrun.settle import WINDOW_TURNS, bytes_per_run, settle
-from trophic.analysis.longrun.verdicts import REGIMES, Protocol, Regime, Verdicts
+from trophic.analysis.longrun.verdicts import REGIMES, Protocol, Regime, Verdicts, default_spans
 from trophic.analysis.progress import Progress
 from trophic.analysis.result import Result
 from trophic.analysis.setup import RTOL, Setup, pinned
 from trophic.errors import InputError, number, quoted, unknown
 from trophic.model.model import Model
+from trophic.model.names import setting
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -130,16 +131,22 @@ def sweep(
     """
     axes = _axes({**(vary or {}), **more})
     base = pinned(model, {name: values[0] for name, values in axes.items()})
-    protocol = Protocol.of(model, transient, window, rtol, extend, early_stop)
+    # A run that stopped early would hand on a different state.
+    protocol = Protocol.of(base, transient, window, rtol, extend, early_stop and not carry)
     if carry is not None and carry not in axes:
         raise unknown("varied name", carry, axes, "carry")
+    if carry is not None and setting(base._definition, carry).name == "start":
+        raise InputError(f"carry replaces the start, so it cannot go along {quoted(carry)}.")
     shape, size = [len(values) for values in axes.values()], len(model.species)
     turns = int(np.clip(_ORBIT_POINTS // math.prod(shape), 2, WINDOW_TURNS))
     turns *= sum(length > 1 for length in shape) <= 1
     require_room(math.prod(shape) * (2 if carry else 1), size, turns)
-    grid = _Grid(base, axes, protocol, turns, carry, number("reseed", reseed, 0))
+    grid = _Grid(
+        base, axes, protocol, (transient, window), turns, carry, number("reseed", reseed, 0)
+    )
     grid.check()
     settings = {"vary": list(axes), **asdict(protocol), "carry": carry, "reseed": reseed}
+    settings |= {"transient": transient, "window": window}
     found = jobs.collect(
         grid,
         grid.lines,
@@ -168,6 +175,7 @@ class _Grid:
     model: Model
     axes: dict[str, Floats]
     protocol: Protocol
+    spans: tuple[float | None, float | None]  # As given.
     turns: int
     carry: str | None
     reseed: float
@@ -191,22 +199,34 @@ class _Grid:
     def __call__(self, first: int, stop: int) -> dict[str, NDArray[Any]]:
         varied = _cells(self.across, first, stop)
         if self.carry is None:
-            return vars(
-                settle(Setup.of(self.model, varied, check=False), self.protocol, turns=self.turns)
-            )
-        # A run that stops early would hand on a different state.
-        protocol, steps, state = replace(self.protocol, early_stop=False), [], None
+            return self._settled(varied, None)
+        steps: list[jobs.Arrays] = []
         for value in (*self.axes[self.carry], *self.axes[self.carry][::-1]):
-            setup = Setup.of(
-                self.model, varied | {self.carry: np.full(stop - first, value)}, check=False
-            )
-            if state is not None:
-                broken = np.isin(steps[-1]["regime"], (Regime.UNBOUNDED, Regime.FAILED))
-                state = np.maximum(state, self.reseed * (setup.start > 0))
-                state = np.where(broken[:, None], setup.start, state)
-            steps.append(vars(settle(setup, protocol, turns=self.turns, start=state)))
-            state = steps[-1]["final"]
+            cells = varied | {self.carry: np.full(stop - first, value)}
+            steps.append(self._settled(cells, steps[-1] if steps else None))
         return {name: np.stack([step[name] for step in steps], axis=1) for name in steps[0]}
+
+    def _settled(self, varied: dict[str, Floats], before: jobs.Arrays | None) -> jobs.Arrays:
+        """Classify some cells, each over the spans that it would have alone."""
+        whole = Setup.of(self.model, varied, check=False)
+        start = whole.start
+        if before is not None:
+            carried = before["final"] * (before["survives"] | ~whole.living)
+            broken = np.isin(before["regime"], (Regime.UNBOUNDED, Regime.FAILED))
+            start = np.where(broken[:, None], start, np.maximum(carried, self.reseed * (start > 0)))
+        given = np.array(self.spans, dtype=float)
+        spans = np.where(np.isnan(given), default_spans(whole), given)
+        found = vars(Verdicts.blank(len(start), whole.batch.size, self.turns))
+        for transient, window in np.unique(spans, axis=0).tolist():
+            rows = np.flatnonzero((spans == (transient, window)).all(axis=1))
+            own = {name: values[rows] for name, values in varied.items()}
+            setup = whole if len(rows) == len(start) else Setup.of(self.model, own, check=False)
+            protocol = replace(self.protocol, transient=transient, window=window)
+            for name, values in vars(
+                settle(setup, protocol, turns=self.turns, start=start[rows])
+            ).items():
+                found[name][rows] = values
+        return found
 
     def arranged(self, values: NDArray[Any]) -> NDArray[Any]:
         """An array by line as one by axis."""

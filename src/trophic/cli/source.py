@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import trophic
+from trophic.cli.options import given
 from trophic.cli.reading import ReadingOptions
 from trophic.errors import InputError, listed, quoted, unknown
 
@@ -39,12 +40,20 @@ class WebSource:
             or not (os.path.lexists(self.source) or {".", "/", os.sep} & set(self.source))
         )
 
+    def model(self) -> "trophic.Model":
+        """The model that it names."""
+        model = trophic.load(self.source)
+        for name in given(**asdict(self.reading)):
+            raise InputError(
+                f"--{name.replace('_', '-')} is for webs, and {quoted(self.source)} is a model."
+            )
+        return model
+
     def web(self) -> "trophic.Web":
         """The web, or the web of the model. What was assumed goes to standard error."""
         if self.is_model:
-            return trophic.load(self.source).web
-        given = {name: value for name, value in asdict(self.reading).items() if value is not None}
-        web: trophic.Web = trophic.read_web(self.source, **given)
+            return self.model().web
+        web: trophic.Web = trophic.read_web(self.source, **given(**asdict(self.reading)))
         tell(web.notes)
         return web
 
@@ -85,7 +94,7 @@ class Source:
         settings = assignments("--set", self.settings)
         presets = trophic.presets.__all__
         if self.origin.is_model:
-            model = trophic.load(self.origin.source)
+            model = self.origin.model()
             if self.preset is not None:
                 raise InputError(
                     f"--preset is for webs, and {quoted(self.origin.source)} is a model."

@@ -29,6 +29,11 @@ class Tolerance:
     absolute: float = 1e-30
     tangent: float = np.inf
 
+    @property
+    def noise(self) -> float:
+        """A relative change that the errors of a few steps can explain."""
+        return min(30 * self.relative, 1e-3)
+
 
 def advance(
     batch: Batch,
@@ -55,7 +60,7 @@ def advance(
         coefficients=kernel.coefficients,
         floor=floor,
         slack=np.where(floor > 0, 1e-300, tolerance.absolute),
-        limits=np.array([tolerance.relative, tolerance.tangent, CEILING]),
+        limits=np.array([tolerance.relative, tolerance.tangent, CEILING, tolerance.noise]),
         state=packed,
         time=runs.time,
         until=until,

@@ -100,6 +100,12 @@ class Implicit:
             self._give_up()
             return False
         now, values = solver.t, solver.y
+        margin = (
+            1e3 * self.tolerance.absolute + self.tolerance.noise * runs.state[self.row, self.live]
+        )
+        if ((self.floor[self.live] == 0) & (values[:count] < -margin)).any():
+            runs.status[self.row] = Status.OVERDRAWN
+            return True
         sinking = np.flatnonzero(values[:count] < self.limit)
         if len(sinking):
             curve = solver.dense_output()
@@ -128,7 +134,7 @@ class Implicit:
             values = solver.dense_output()(record.sample_times[first:last] - self.origin).T
             record.samples[row, first:last] = 0
             record.samples[row][first:last, self.live] = self._natural(values[:, :count])
-        if not (kept := record.turn_times.shape[-1]):
+        if not record.turn_times.size:
             return
         # The derivative of a stiff system magnifies the error of the state, so the slopes of the
         # interpolant are the ones to trust.
@@ -144,12 +150,10 @@ class Implicit:
         for k in np.flatnonzero(previous * self.slope < 0):
             when = _root(slope, k, before, now, 1e-6)
             value = self._natural(curve(when)[:count])[k]
-            kind, pick = (MAXIMA, max) if previous[k] > 0 else (MINIMA, min)
-            series = (row, self.live[k], kind)
-            record.extremes[series] = pick(record.extremes[series], value)
-            slot = (*series, record.turn_count[series] % kept)
-            record.turn_times[slot], record.turn_values[slot] = self.origin + when, value
-            record.turn_count[series] += 1
+            kind = MAXIMA if previous[k] > 0 else MINIMA
+            record.add_turn(
+                row, self.live[k], kind, self.origin + when, value, self.tolerance.noise
+            )
 
     def _store(self, time: float, values: Floats) -> None:
         runs, row, count = self.runs, self.row, len(self.live)

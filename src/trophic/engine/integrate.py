@@ -65,6 +65,7 @@ def integrate(
         pace = (runs.time[rows] - began) / steps
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             cost_left = (end[rows] - runs.time[rows]) / pace * step_cost[rows]
+        spent = steps * step_cost[rows]
         slow = (exits == Exit.PAUSED) & (steps >= allowance[rows])
         switch = slow & (cost_left > np.maximum(_SWITCH_COST, 300 * implicit_cost[rows]))
         switch[switch] = _is_stiff(batch, runs, rows[switch], pace[switch])
@@ -76,10 +77,13 @@ def integrate(
             break_even = switch[k] * pace[k] * implicit_cost[row] / step_cost[row]
             solver, since = Implicit(batch, runs, row, tolerance, record), runs.time[row]
             solver.advance(stop[row], break_even, report)
+            spent[k] += solver.steps * implicit_cost[row]
             paid = runs.time[row] - since > break_even * solver.steps
             allowance[row] = max(least[row], allowance[row] * (0.5 if paid else 2))
-        doubts[rows] = (doubts[rows] + 1) * (slow & (cost_left > _HOPELESS_COST))
-        runs.status[(doubts > 5) & (runs.time < end) & (runs.status == Status.OK)] = Status.TOO_LONG
+        covered, left = runs.time[rows] - began, end[rows] - runs.time[rows]
+        crawling = (slow | (exits == Exit.STALLED)) & (spent / _HOPELESS_COST * left > covered)
+        doubts[rows] = (doubts[rows] + 1) * crawling
+        runs.status[(doubts > 3) & (runs.time < end) & (runs.status == Status.OK)] = Status.TOO_LONG
         rows = rows[(runs.status[rows] == Status.OK) & (runs.time[rows] < end[rows])]
         checkpoint()
         if report and len(rows):

@@ -25,6 +25,7 @@ class Status(enum.IntEnum):
     NOT_FINITE = 2
     STALLED = 3
     TOO_LONG = 4
+    OVERDRAWN = 5
 
     @property
     def label(self) -> str:
@@ -43,6 +44,7 @@ _REASONS = {
     Status.NOT_FINITE: "a rate is not finite; look for a log, root or overflow in a formula",
     Status.STALLED: "the step shrank to nothing; look for a jump or a singularity in a rate law",
     Status.TOO_LONG: "the run needs too many steps; shorten it, or smooth any jump in a rate law",
+    Status.OVERDRAWN: "a loss goes on when its source is empty; make it taper off toward 0",
 }
 
 
@@ -171,6 +173,29 @@ class Record:
             turn_times=np.empty((count, size, 2, turns)),
             turn_values=np.empty((count, size, 2, turns)),
         )
+
+    def add_turn(
+        self, row: int, node: int, kind: int, time: float, value: float, noise: float
+    ) -> None:
+        """Note a turning point. On a plateau, the wiggles of the solver count as one."""
+        series, opposite, sign = (
+            (row, node, kind),
+            (row, node, 1 - kind),
+            1 if kind == MAXIMA else -1,
+        )
+        self.extremes[series] = sign * max(sign * value, sign * self.extremes[series])
+        kept = self.turn_times.shape[-1]
+        own, other = ((*of, (self.turn_count[of] - 1) % kept) for of in (series, opposite))
+        has_other = self.turn_count[opposite] > 0
+        if self.turn_count[series] and not (
+            has_other and self.turn_times[other] >= self.turn_times[own]
+        ):
+            if sign * (value - self.turn_values[own]) > 0:
+                self.turn_times[own], self.turn_values[own] = time, value
+        elif not has_other or sign * (value - self.turn_values[other]) > noise * abs(value):
+            slot = (*series, self.turn_count[series] % kept)
+            self.turn_times[slot], self.turn_values[slot] = time, value
+            self.turn_count[series] += 1
 
     def turns(
         self, kind: int, rows: Indices | None = None, nodes: Indices | None = None

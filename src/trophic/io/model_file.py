@@ -77,6 +77,8 @@ def _model(tables: dict[str, Any]) -> Model:
         raise InputError(f"A model file starts with the line: format = {FORMAT}")
     if version != FORMAT:
         raise InputError(f"This release reads format {FORMAT}, not {version}. Upgrade trophic.")
+    if "species" not in tables and tables.keys() & {"generator", "model", "web"}:
+        raise InputError("This is an experiment, not a model. Run it with `trophic ensemble`.")
     if "self" in tables:
         raise InputError('The key "self" does not belong in a model file.')
     return Model(**tables)

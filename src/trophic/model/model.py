@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -20,6 +19,7 @@ from trophic.model.entries import value_of
 from trophic.model.flows import Flows, evaluate
 from trophic.model.lowering import Lowering
 from trophic.model.names import Setting, nodes_of, setting
+from trophic.model.time_scale import time_scales
 from trophic.model.values import Values
 from trophic.web.web import Web
 
@@ -111,16 +111,7 @@ class Model:
 
         Default spans of time are multiples of it. A model file can state its own.
         """
-        if self._definition.time_scale is not None:
-            return self._definition.time_scale
-        rates = [
-            self._values.coefficient(process, "rate").max()
-            for process in self._definition.processes
-            if process.kind in ("growth", "metabolism", "death", "outflow")
-            and "rate" in (*process.columns, *process.defaults)
-        ]
-        fastest = max(rates, default=0)
-        return 10.0 ** -round(math.log10(fastest)) if fastest > 1e-200 else 1.0
+        return time_scales(self._values).item()
 
     def set(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Model:
         """A copy with other parameters, traits or starting biomasses.

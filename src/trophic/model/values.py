@@ -20,9 +20,15 @@ class Values:
         varied: A value per run for each setting that differs between the runs.
     """
 
-    def __init__(self, model: Definition, varied: Mapping[Setting, Floats] | None = None) -> None:
-        self.model, self._varied = model, dict(varied or {})
+    def __init__(
+        self, model: Definition, varied: Mapping[Setting, Floats] | None = None, time: float = 0.0
+    ) -> None:
+        self.model, self._varied, self._time = model, dict(varied or {}), time
         self._known: dict[object, Floats] = {}
+
+    def at(self, time: float) -> "Values":
+        """The same at a later time, with the biomasses still those of the start."""
+        return Values(self.model, self._varied, time)
 
     def named(self, name: str) -> Floats:
         """A parameter, or a trait of every node."""
@@ -95,7 +101,7 @@ class Values:
             reference = resolve(self.model, name, ends)
             assert reference is not None
             if reference.kind == "time":
-                return np.zeros((1, 1))
+                return np.array([[self._time]])
             if reference.kind == "species":
                 return self.named("start")[:, [self.model.position[name]]]
             values = self.named(reference.name)

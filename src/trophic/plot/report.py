@@ -147,7 +147,7 @@ class Report:
 
     def _repr_html_(self) -> str:
         page = html.escape(self.html())
-        return f'<iframe sandbox srcdoc="{page}" style="width: 100%; height: 40rem; border: 0"></iframe>'
+        return f'<iframe sandbox srcdoc="{page}" width="100%" height="640"></iframe>'
 
     def _fresh(self, name: str, *kinds: str) -> str:
         taken = {block.name for block in self._blocks if block.kind in kinds} | {"claims"}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import html
+import importlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
@@ -112,6 +114,10 @@ class Web:
         eating = {consumer for resource, consumer in self._links if resource != consumer}
         return tuple(_ROLES[name in eating, name in eaten] for name in self._species)
 
+    def plot(self, **options: Any) -> Any:
+        """Draw the web and return the axes. It takes the options of `trophic.plot.draw_web`."""
+        return importlib.import_module("trophic.plot").draw_web(self, **options)
+
     @cached_property
     def _ends(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """The positions in `species` of each link's resource, and of its consumer."""
@@ -129,6 +135,12 @@ class Web:
     def __repr__(self) -> str:
         title = f" {quoted(self._name)}" if self._name else ""
         return f"<Web{title}: {len(self._species)} species, {len(self._links)} links>"
+
+    def _repr_html_(self) -> str:
+        lines = [repr(self)[1:-1], f"Species: {listed(self._species)}"]
+        lines += [f"Traits: {listed(self._traits)}"] * bool(self._traits)
+        lines += [f"Note: {note}" for note in self._notes]
+        return f'<pre style="white-space: pre-wrap">{html.escape(chr(10).join(lines))}</pre>'
 
     def _content(self) -> tuple[Any, ...]:
         return self._species, self._links, self._traits, self._link_traits

@@ -34,6 +34,7 @@ class Watched:
         early: The extremes of its first half. Those in `record` are of the second.
         before: The state at its start.
         span: How long it lasted.
+        beat: The period of each run's parameters: 0 if they were constant, NaN if irregular.
     """
 
     runs: Runs
@@ -41,14 +42,17 @@ class Watched:
     early: Floats
     before: Floats
     span: float
+    beat: Floats
 
 
 class Judge:
     """Writes what a stretch shows into `verdicts`, at the runs' own numbers."""
 
-    def __init__(self, setup: Setup, seen: Watched, verdicts: Verdicts, rtol: float) -> None:
+    def __init__(
+        self, setup: Setup, seen: Watched, verdicts: Verdicts, tolerance: Tolerance
+    ) -> None:
         self.setup, self.seen, self.runs, self.verdicts = setup, seen, seen.runs, verdicts
-        self.tolerance, self.noise = Tolerance(rtol), 30 * rtol
+        self.tolerance, self.noise, self.driven = tolerance, tolerance.noise, seen.beat != 0
         self.open = np.ones(len(self.runs), bool)
         early, late = seen.early, seen.record.extremes
         self.high = np.maximum(early[..., MAXIMA], late[..., MAXIMA])
@@ -61,6 +65,12 @@ class Judge:
         self.alive = self.runs.state > 0
         self.fading = self.alive & (self.high < self.rare) & (self.trend < 1 - FLAT)
         self.present = self.alive & ~self.fading
+        # Without a repeat to measure it against, only a clear decline tells.
+        self.sank, self.rose = (
+            late[..., MAXIMA] <= early[..., MINIMA],
+            late[..., MINIMA] >= early[..., MAXIMA],
+        )
+        self.holding = self.alive & ~(self.fading & (self.sank | (late < 0.5 * early).all(axis=-1)))
         self.just_lost = ((seen.before > 0) & ~self.alive & (self.high >= self.rare)).any(axis=1)
 
     def stopped(self) -> None:
@@ -88,21 +98,23 @@ class Judge:
             growth: The e-folds by which a small displacement grew during the stretch.
         """
         exponent, living = growth / self.seen.span, self.setup.living[self.runs.index]
-        self._collapse(~(self.present & living).any(axis=1) & ~self.just_lost)
-        if not self.setup.forced:
-            self._rest(self.present, self.fading, None)
+        self._collapse(~(self.holding & living).any(axis=1) & ~self.just_lost)
+        self._rest(self.present, self.fading, None)
         self._flat(exponent)
         self._cycle(exponent)
         self._irregular(growth, exponent)
         if not patient:
             soaring = (self.high > RUNAWAY * np.maximum(self.unit, 1)) & (self.trend > 1.5)
-            self._close(soaring.any(axis=1), Regime.UNBOUNDED, self.present)
-            self._moving(self._close(self.open, Regime.TRANSIENT, self.present), exponent)
+            self._close(soaring.any(axis=1), Regime.UNBOUNDED, self.holding)
+            self._moving(
+                self._close(self.open, Regime.TRANSIENT, self.holding), exponent, self.holding
+            )
 
     def _rest(self, residents: Flags, leaving: Flags, time_left: float | None) -> None:
         """Stable equilibria, by Newton's method and eigenvalues."""
         calm = ~(residents & (self.range > (0.3 if time_left is None else 0.05))).any(axis=1)
-        rows = np.flatnonzero(self.open & calm & residents.any(axis=1) & ~self.just_lost)
+        calm &= ~self.driven & ~self.just_lost
+        rows = np.flatnonzero(self.open & calm & residents.any(axis=1))
         if not len(rows):
             return
         runs = self.runs.take(rows)
@@ -128,15 +140,17 @@ class Judge:
     def _flat(self, exponent: Floats) -> None:
         """Equilibria that Newton's method cannot confirm: neutral ones, and those under forcing."""
         flat = ~(self.present & (self.range > FLAT)).any(axis=1)
-        rows = np.flatnonzero(self.open & flat & ~self.just_lost)
+        rows = np.flatnonzero(
+            self.open & flat & ~self.just_lost & ~(self.seen.beat > self.seen.span)
+        )
         if not len(rows):
             return
-        runs, present, leading = self.runs.take(rows), self.present[rows], exponent[rows]
+        runs, present, driven = self.runs.take(rows), self.present[rows], self.driven[rows]
         full = jacobian(self.setup.batch, runs)
-        if not self.setup.forced:
-            leading, _ = leading_and_reach(full, present, np.where(present, runs.state, 1))
+        leading, _ = leading_and_reach(full, present, np.where(present, runs.state, 1))
+        leading = np.where(driven, exponent[rows], leading)
         # A run can linger at a saddle for as long as it likes.
-        sure = leading * self.seen.span < (CHAOTIC_GROWTH if self.setup.forced else 1e-2)
+        sure = leading * self.seen.span < np.where(driven, CHAOTIC_GROWTH, 1e-2)
         self._at_rest(rows[sure], self.present, (runs.state * present)[sure], leading[sure])
 
     def _settled_cycle(self) -> None:
@@ -168,13 +182,18 @@ class Judge:
             lengths[retry] = repeats.repeat_length(plain, tolerance[retry])
         # Each half of the window holds a whole repeat, so the halves must reach the same height.
         level = ~(self.present & (np.abs(self.trend - 1) > 20 * max(FLAT, self.noise))).any(axis=1)
-        kept = (lengths > 0) & level[rows]
+        kept = (lengths > 0) & level[rows] & (2 * self.seen.beat[rows] <= self.seen.span)
         rows, lengths, period = rows[kept], lengths[kept], repeats.period_of(peaks, lengths)[kept]
+        # A forced cycle takes a whole number of beats. The times of its peaks say only how many.
+        driven, beat = self.driven[rows], self.seen.beat[rows]
+        whole = np.maximum(1, np.round(period[driven] / beat[driven])) * beat[driven]
+        lengths[driven] *= np.maximum(1, np.round(whole / period[driven])).astype(int)
+        period[driven] = whole
         change = self._change_per_repeat(rows, period, self.present) * self.runs.state[rows]
         allowed = 0.01 * (self.high - self.low) + FLAT * self.high
         back = ~(self.present[rows] & (np.abs(change) > allowed[rows])).any(axis=1)
         # A free cycle is neutral along itself. A forced one is not.
-        exponent = exponent if self.setup.forced else np.zeros(len(self.runs))
+        exponent = np.where(self.driven, exponent, 0)
         self._on_cycle(rows[back], self.present, lengths[back], period[back], exponent)
 
     def _leaders(self, present: Flags) -> tuple[Indices, Indices, Peaks]:
@@ -203,6 +222,7 @@ class Judge:
             speed /= runs.state
             along, by = (np.where(present[rows], values, 0) for values in (speed, change))
             slip = np.nan_to_num((along * by).sum(axis=1) / (along * along).sum(axis=1))
+            slip[self.driven[rows]] = 0
             return np.asarray(change - speed * np.clip(slip, -period / 1e3, period / 1e3)[:, None])
 
     def _on_cycle(
@@ -214,25 +234,27 @@ class Judge:
         self._moving(rows, exponent, present)
 
     def _irregular(self, growth: Floats, exponent: Floats) -> None:
-        varying = self.present & (self.range > FLAT)
+        varying = self.holding & (self.range > FLAT)
         early, late = self.seen.early, self.seen.record.extremes
-        apart = (late[..., MAXIMA] < early[..., MINIMA]) | (late[..., MINIMA] > early[..., MAXIMA])
+        apart = self.sank | self.rose
         moved = (late > 10 * early).all(axis=-1) | (early > 10 * late).all(axis=-1)
         unsettled = (varying & (apart | moved | (self.high < self.rare) & (self.trend > 2))).any(
             axis=1
         )
-        rows, _, peaks = self._leaders(self.present & ~unsettled[:, None])
+        rows, _, peaks = self._leaders(self.holding & ~unsettled[:, None])
         steady = (peaks.count >= 8) & ~repeats.drifts(peaks)
         chaotic = self._flags(rows[steady & (growth[rows] > CHAOTIC_GROWTH)])
-        self._moving(self._close(chaotic, Regime.CHAOS, self.present), exponent)
+        self._moving(self._close(chaotic, Regime.CHAOS, self.holding), exponent, self.holding)
         # A forced torus attracts in every direction; a free one is neutral along itself.
-        neutral = (growth if self.setup.forced else np.abs(growth))[rows] < CHAOTIC_GROWTH
+        neutral = np.where(self.seen.beat == 0, np.abs(growth), growth)[rows] < CHAOTIC_GROWTH
+        # One beat and nothing else can only give a cycle, which has then not been seen to repeat.
+        neutral &= ~((self.seen.beat > 0) & (growth < -CHAOTIC_GROWTH))[rows]
         repeating = repeats.repeat_length(peaks, FLAT * peaks.heights[:, 0]) > 0
         # A lead species that repeats while another does not is one of two free oscillators.
         others = np.abs(late - early).max(axis=-1) <= 0.01 * (self.high - self.low)
         repeating &= (peaks.count >= 48) & (others | ~varying)[rows].all(axis=1)
         torus = self._flags(rows[neutral & (repeating | steady & repeats.fills_a_band(peaks))])
-        self._moving(self._close(torus, Regime.QUASIPERIODIC, self.present), exponent)
+        self._moving(self._close(torus, Regime.QUASIPERIODIC, self.holding), exponent, self.holding)
 
     def _collapse(self, which: Flags) -> None:
         rows = self._close(which, Regime.COLLAPSED, np.zeros_like(self.alive))
@@ -249,8 +271,8 @@ class Judge:
         )
         self._values(rows, state, state)
 
-    def _moving(self, rows: Indices, exponent: Floats, present: Flags | None = None) -> None:
-        present = (self.present if present is None else present)[rows]
+    def _moving(self, rows: Indices, exponent: Floats, present: Flags) -> None:
+        present = present[rows]
         numbers, verdicts = self.runs.index[rows], self.verdicts
         verdicts.lyapunov[numbers] = exponent[rows]
         self._values(rows, self.low[rows] * present, self.high[rows] * present)

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from trophic.algebra.system import Flags, Floats
+from trophic.algebra.system import Floats
 from trophic.analysis.longrun.judge import Judge, Watched
 from trophic.analysis.longrun.verdicts import Protocol, Verdicts
 from trophic.analysis.setup import Setup
+from trophic.engine import rhythm
 from trophic.engine.explicit import Tolerance
 from trophic.engine.integrate import integrate
 from trophic.engine.runs import Record, Runs
@@ -41,7 +42,11 @@ def settle(
         start: In place of the models' own.
         report: Called now and then with the fraction done.
     """
-    batch, tolerance = setup.batch, Tolerance(protocol.rtol)
+    # A forced run never stops early, and its exponent may be negative, which long steps would hide.
+    batch, tolerance = (
+        setup.batch,
+        Tolerance(protocol.rtol, tangent=1e-4 if setup.forced else np.inf),
+    )
     verdicts = Verdicts.blank(len(batch), batch.size, turns)
     runs = setup.runs(protocol.attempts[-1][1])
     if start is not None:
@@ -59,8 +64,11 @@ def settle(
         advance((now + until) / 2, record)
         early, record.extremes[...] = record.extremes.copy(), runs.state[..., None]
         advance(until, record)
+        beat = np.zeros(len(runs))
+        if setup.forced and kept == WINDOW_TURNS:
+            beat = rhythm.periods(batch, now, until - now)[batch.sources(runs.index, len(runs))]
         judge = Judge(
-            setup, Watched(runs, record, early, before, until - now), verdicts, protocol.rtol
+            setup, Watched(runs, record, early, before, until - now, beat), verdicts, tolerance
         )
         judge.stopped()
         return judge
@@ -83,7 +91,7 @@ def settle(
                 runs.tangent = _displacement(runs)
             first = runs.take(np.arange(len(runs)))
             judge, now = watch(closes, WINDOW_TURNS), closes
-            growth = _log_size(setup, runs, judge.present) - _log_size(setup, first, judge.present)
+            growth = _log_size(setup, runs, judge) - _log_size(setup, first, judge)
             judge.at_last(growth, patient=closes < protocol.attempts[-1][1])
             if not len(runs := runs.take(judge.open)):
                 break
@@ -95,7 +103,7 @@ def _displacement(runs: Runs) -> Floats:
     return runs.state * (1.5 + np.cos(2.4 * np.arange(runs.state.shape[1])))
 
 
-def _log_size(setup: Setup, runs: Runs, among: Flags) -> Floats:
+def _log_size(setup: Setup, runs: Runs, judge: Judge) -> Floats:
     """The log of the tangent's relative size.
 
     In a free system it is measured against the speed of the run itself. That takes out the swing
@@ -105,12 +113,10 @@ def _log_size(setup: Setup, runs: Runs, among: Flags) -> Floats:
     with np.errstate(all="ignore"):
 
         def size(vector: Floats) -> Floats:
-            relative = np.where(among & (runs.state > 0), vector / runs.state, 0)
+            relative = np.where(judge.holding & (runs.state > 0), vector / runs.state, 0)
             return np.asarray(np.log(np.abs(relative).max(axis=1)))
 
         result = size(runs.tangent) + runs.stretch * np.log(2)
-        if not setup.forced:
-            result -= size(
-                setup.batch.rates(runs.state, runs.time, runs=runs.index, memory=runs.memory)
-            )
+        speed = setup.batch.rates(runs.state, runs.time, runs=runs.index, memory=runs.memory)
+        result -= np.where(judge.driven, 0, size(speed))
     return np.where(np.isfinite(result), result, np.nan)

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trophic.algebra.system import Flags, Floats
-from trophic.analysis.setup import tolerance
+from trophic.analysis.setup import Setup, tolerance
+from trophic.engine import rhythm
 from trophic.errors import number, positive, whole
 from trophic.model.model import Model
 
@@ -28,6 +29,9 @@ class Regime(enum.IntEnum):
 
 
 REGIMES = tuple(regime.name.lower() for regime in Regime)
+
+
+_SEASONS = 24
 
 
 @dataclass(frozen=True)
@@ -50,11 +54,14 @@ class Protocol:
         extend: int | None,
         early_stop: bool,
     ) -> Protocol:
-        """Spans that are not given follow the model's time scale."""
-        scale, chosen = model.time_scale, transient is not None or window is not None
+        """Spans that are not given are the model's `default_spans`."""
+        usual, chosen = (
+            default_spans(Setup.of(model))[0].tolist(),
+            transient is not None or window is not None,
+        )
         return cls(
-            30_000 * scale if transient is None else number("transient", transient, 0),
-            20_000 * scale if window is None else positive("window", window),
+            usual[0] if transient is None else number("transient", transient, 0),
+            usual[1] if window is None else positive("window", window),
             tolerance(rtol).relative,
             int(not chosen) if extend is None else whole("extend", extend, 0, 5),
             bool(early_stop),
@@ -68,6 +75,21 @@ class Protocol:
             start = max(end, self.transient * 4**k)
             spans.append((start, end := start + self.window * 2.5**k))
         return spans
+
+
+def default_spans(setup: Setup) -> Floats:
+    """The transient and the window of each run.
+
+    They are multiples of the time scale, doubled until they hold enough of any seasons. The
+    transient also waits for the last switch of a parameter.
+    """
+    spans = setup.time_scales[:, None] * np.array([30_000.0, 20_000.0])
+    if setup.forced:
+        sources = setup.batch.sources(None, len(spans))
+        slowest, last = (found[sources] for found in rhythm.outlook(setup.batch))
+        spans *= 2 ** np.ceil(np.log2(np.maximum(1, _SEASONS * slowest / spans[:, 1])))[:, None]
+        spans[:, 0] *= 2 ** np.ceil(np.log2(1 + last / spans[:, 0]))
+    return spans
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """What happens within one lane's step: floors are crossed, samples fall due, rows turn."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from trophic.engine.codegen.code import Value, Variable
@@ -101,21 +102,44 @@ class Events:
             jobs.sampled[self.job] = taken + 1
 
     def _turn(self, row: Value, cut_at: Value) -> None:
-        code, jobs, turns = self.code, self.jobs, self.sizes.turns
+        code = self.code
         first, last = self._slopes(row)
         with code.when(first.differs(0) & (first * last <= 0)):
             curve = self._curve(row)
             fraction = self._root(_derivative(curve), code.real(1), last, 1e-5)
             with code.when(fraction <= cut_at):
-                value, is_minimum = polynomial(fraction, curve), first < 0
-                series = (self.job * self.sizes.size + row) * 2 + is_minimum.bits()
-                record, count = jobs.extremes[series], jobs.turn_count[series]
-                jobs.extremes[series] = is_minimum.choose(
-                    value.at_most(record), value.at_least(record)
+                self._keep(
+                    row, (first < 0).bits(), self._time_at(fraction), polynomial(fraction, curve)
                 )
-                slot = series * turns + (count & (turns - 1))  # `turns` is a power of two.
-                jobs.turn_times[slot], jobs.turn_values[slot] = self._time_at(fraction), value
-                jobs.turn_count[series] = count + 1
+
+    def _keep(self, row: Value, kind: Value, time: Value, value: Value) -> None:
+        """As `Record.add_turn`."""
+        code, jobs, turns = self.code, self.jobs, self.sizes.turns
+        series = (self.job * self.sizes.size + row) * 2 + kind
+        opposite, sign = series + 1 - 2 * kind, kind.equals(0).choose(1, -1)
+        with code.when(sign * (value - jobs.extremes[series]) > 0):
+            jobs.extremes[series] = value
+
+        def latest(of: Value) -> tuple[Value, Value, Value]:
+            count = jobs.turn_count[of]
+            slot = of * turns + ((count - 1) & (turns - 1))  # `turns` is a power of two.
+            return (
+                count,
+                (count > 0).choose(jobs.turn_times[slot], -math.inf),
+                jobs.turn_values[slot],
+            )
+
+        (count, own_time, own), (others, other_time, other) = latest(series), latest(opposite)
+        again = own_time > other_time
+        clear = others.equals(0) | (sign * (value - other) > jobs.limits[3] * abs(value))
+        with code.when(again.choose(sign * (value - own) > 0, clear)):
+            count += (~again).bits()
+            slot = series * turns + ((count - 1) & (turns - 1))
+            jobs.turn_times[slot], jobs.turn_values[slot], jobs.turn_count[series] = (
+                time,
+                value,
+                count,
+            )
 
     def _root(self, curve: Sequence[Value], stop: Value, at_stop: Value, enough: float) -> Value:
         """Where a polynomial changes sign between 0 and `stop`: Newton, kept within a bracket."""

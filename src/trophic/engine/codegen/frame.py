@@ -86,7 +86,7 @@ class Jobs(Generic[A]):
     coefficients: A
     floor: A
     slack: A
-    limits: A  # Relative tolerance, the same for the tangent, and the ceiling.
+    limits: A  # Relative tolerance, the same for the tangent, the ceiling and the noise.
     state: A
     time: A
     until: A

@@ -1,0 +1,64 @@
+"""When the parameters of a system change, and how often they repeat."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from trophic.algebra.system import Floats
+from trophic.engine.batch import Batch
+from trophic.engine.signals import Signals, crossings, for_each_source
+
+_PHASES = np.arange(2048) * (math.sqrt(5) - 1) / 2 % 1  # Even, and in step with nothing.
+
+
+def outlook(batch: Batch) -> tuple[Floats, Floats]:
+    """For each distinct run, the period of its slowest clock and the time of its last switch."""
+
+    def examine(signals: Signals) -> tuple[float, float]:
+        times = np.append(0, np.geomspace(1e-9, 1e12, 400))
+        switches = [crossings(times, date).max(initial=0) for date in signals("dates", times)]
+        return max(_clocks(signals), default=0), max(switches, default=0)
+
+    slowest, last = np.array(for_each_source(batch, examine)).T
+    return slowest, last
+
+
+def periods(batch: Batch, since: float, span: float) -> Floats:
+    """For each distinct run, the period of its parameters over a stretch of time.
+
+    It is 0 if they are constant, and NaN if they do not repeat.
+    """
+    return np.array(for_each_source(batch, lambda signals: _period(signals, since, span)))
+
+
+def _period(signals: Signals, since: float, span: float) -> float:
+    clocks = _clocks(signals)
+    times = since + max([span, *clocks]) * _PHASES
+    # A pulse that `%` makes may be too short for these times to catch.
+    if not signals("counters", times) and all(
+        np.ptp(term) <= 1e-10 * np.abs(term).max() for term in signals("terms", times)
+    ):
+        return 0.0
+    ratios = [Fraction(clock / clocks[0]).limit_denominator(400) for clock in clocks]
+    if not clocks or not np.allclose(np.array(ratios, float) * clocks[0], clocks, 1e-10, 0):
+        return math.nan
+    common = clocks[0] * math.lcm(*(ratio.numerator for ratio in ratios))
+    for parts in (1,) if signals("counters", times) else (4, 3, 2, 1):  # As in sin(t) ** 2.
+        pairs = (
+            term.reshape(2, -1)
+            for term in signals("terms", np.append(times, times + common / parts))
+        )
+        if all((np.abs(a - b) <= 1e-6 * np.abs(a).max()).mean() > 0.998 for a, b in pairs):
+            return common / parts
+    return math.nan
+
+
+def _clocks(signals: Signals) -> list[float]:
+    """The period of each angle and counter that runs evenly."""
+    found = []
+    for group, turn in (("angles", 2 * math.pi), ("counters", 1.0)):
+        for start, soon, late in signals(group, np.array([0, 1e3, 1e9])):
+            if late != start and math.isclose((soon - start) * 1e6, late - start, rel_tol=1e-6):
+                found.append(turn * 1e9 / abs(late - start))
+    return found

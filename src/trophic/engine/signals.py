@@ -1,0 +1,94 @@
+"""The parts of a system that depend on time alone."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from trophic.algebra.evaluate import Evaluator
+from trophic.algebra.expr import NODES, SCALAR, TIME, Expr, walk
+from trophic.algebra.system import Floats, Graph, Inputs, System
+from trophic.engine.batch import Batch
+
+T = TypeVar("T")
+
+
+@functools.lru_cache(maxsize=256)
+def is_forced(system: System) -> bool:
+    """Whether the equations depend on time."""
+    return TIME in walk([system.rate])
+
+
+@dataclass(frozen=True)
+class Signals:
+    """Those of one run. They come in groups:
+
+    - `counters`: what `floor`, and so `%`, is applied to;
+    - `angles`: what `sin` and `cos` are applied to;
+    - `conditions`: they switch at 0;
+    - `dates`: the conditions that do not repeat;
+    - `terms`: the largest such parts, and the pulses within them.
+    """
+
+    groups: dict[str, Evaluator]
+    graph: Graph
+    inputs: Inputs
+
+    def __call__(self, group: str, times: Floats) -> list[Floats]:
+        """Each distinct signal of a group that is finite at all these times."""
+        values = self.groups[group](self.graph, self.inputs, {TIME: times})
+        columns = (column for value in values for column in value.T)
+        return list({c.tobytes(): c for c in columns if np.isfinite(c).all()}.values())
+
+
+def for_each_source(batch: Batch, examine: Callable[[Signals], T]) -> list[T]:
+    """What `examine` finds for each distinct run. Runs with the same signals share the work."""
+    groups, names = _groups(batch.system)
+    found: dict[bytes, T] = {}
+    results = []
+    for part in batch.parts:
+        for row in range(part.distinct):
+            inputs = {name: part.inputs[name][[row % len(part.inputs[name])]] for name in names}
+            key = b"".join(values.tobytes() for values in inputs.values())
+            if key not in found:
+                found[key] = examine(Signals(groups, part.graph, inputs))
+            results.append(found[key])
+    return results
+
+
+def crossings(times: Floats, values: Floats, levels: Floats | None = None) -> Floats:
+    """When `values` changes sign or, with `levels`, passes from one whole level to the next."""
+    before = np.flatnonzero(np.diff(values > 0 if levels is None else levels))
+    level = 0 if levels is None else np.maximum(levels[before], levels[before + 1])
+    fractions = (level - values[before]) / (values[before + 1] - values[before])
+    return np.asarray(times[before] + fractions * (times[before + 1] - times[before]))
+
+
+@functools.lru_cache(maxsize=256)
+def _groups(system: System) -> tuple[dict[str, Evaluator], list[str]]:
+    parts, timed = walk([system.rate]), set[Expr]()
+    for node in parts:
+        moving = [arg for arg in node.args if arg.dynamic]
+        if node == TIME or (moving and timed.issuperset(moving) and node.on in (SCALAR, NODES)):
+            timed.add(node)
+
+    def arguments(*ops: str) -> list[Expr]:
+        return [node.args[0] for node in parts if node.op in ops and node.args[0] in timed]
+
+    largest = [arg for node in parts if node not in timed for arg in node.args if arg in timed]
+    # A term can mix several pulses, of which the middle of its range would find only the tallest.
+    pulses = [node for node in parts if node in timed and node.op in ("exp", "expm1", "max")]
+    clocks = {"floor", "sin", "cos"}
+    groups = {
+        "counters": arguments("floor"),
+        "angles": arguments("sin", "cos"),
+        "conditions": arguments("where"),
+        "dates": [c for c in arguments("where") if not clocks & {n.op for n in walk([c])}],
+        "terms": [*largest, *pulses, *timed & {system.rate}],
+    }
+    inputs = [
+        n.data for n in walk(r for roots in groups.values() for r in roots) if n.op == "input"
+    ]
+    return {name: Evaluator(roots) for name, roots in groups.items()}, inputs
