@@ -10,7 +10,7 @@ from scipy.integrate import DOP853
 
 import trophic
 from benchmarks import chain
-from benchmarks.harness import Row, one_core, seconds
+from benchmarks.harness import Row, in_turn, one_core, seconds
 from benchmarks.peak import peak_flops
 from trophic.analysis.setup import Setup
 from trophic.engine.explicit import Tolerance
@@ -19,7 +19,7 @@ from trophic.engine.integrate import integrate
 CELLS, UNTIL = chain.cells(32), 2000.0
 
 
-def per_run(solve: chain.Solver, rows: np.ndarray = CELLS, repeats: int = 5) -> float:
+def per_run(solve: chain.Solver, rows: np.ndarray = CELLS, repeats: int = 3) -> float:
     return seconds(lambda: solve(rows, UNTIL), repeats) / len(rows)
 
 
@@ -27,34 +27,33 @@ def per_run(solve: chain.Solver, rows: np.ndarray = CELLS, repeats: int = 5) -> 
 def run() -> Iterator[Row]:
     for wanted in (1e-6, 1e-9):
         tolerance, reached = chain.matched(chain.with_trophic, wanted)
-        ours = per_run(chain.with_trophic(tolerance), repeats=15)
-        label = f"Chains at an error of {wanted:.0e}"
-        yield Row(label, 1e6 * ours, "µs a run", f"rtol {tolerance:.1e}, error {reached:.1e}")
-        for peer, least, (theirs, detail) in _peers(wanted):
-            detail = f"{1e3 * theirs:.3g} ms a run; {detail}"
+        own, label = chain.with_trophic(tolerance), f"Chains at an error of {wanted:.0e}"
+        for peer, least, solve, rows, detail in _peers(wanted):
+            works = functools.partial(own, CELLS, UNTIL), functools.partial(solve, rows, UNTIL)
+            ours, theirs = np.divide(in_turn(*works, rounds=15), [len(CELLS), len(rows)])
+            times = f"{1e6 * ours:.0f} against {1e6 * theirs:,.0f} µs a run"
+            detail = f"{times}; {detail} (ours {reached:.0e})"
             yield Row(f"{label}, against {peer}", theirs / ours, "times", detail, least=least)
-    yield _share_of_peak(tolerance, ours)
+    yield _share_of_peak(tolerance, per_run(own, repeats=15))
 
 
-def _peers(wanted: float) -> Iterator[tuple[str, float, tuple[float, str]]]:
-    def best(make, methods, rows, repeats):
+def _peers(wanted: float) -> Iterator[tuple[str, float, chain.Solver, np.ndarray, str]]:
+    """Each peer at its best, with the target and the cells to time it on."""
+
+    def best(make, methods, rows):
         found = []
         for method in methods:
             tolerance, reached = chain.matched(functools.partial(make, method=method), wanted)
-            took = per_run(make(tolerance, method), rows, repeats)
-            found.append((took, f"{method}, error {reached:.1e}"))
-        return min(found)
+            found.append((make(tolerance, method), rows, f"{method}, error {reached:.0e}"))
+        return min(found, key=lambda choice: per_run(choice[0], rows))
 
-    yield (
-        "a solve_ivp loop",
-        1000,
-        best(chain.with_scipy, ("DOP853", "LSODA", "RK45"), chain.cells(4), 2),
-    )
+    methods = ("DOP853", "LSODA", "RK45")
+    yield "a solve_ivp loop", 1000, *best(chain.with_scipy, methods, chain.cells(4))
     if importlib.util.find_spec("heyoka"):
         solve, detail = chain.best_heyoka(wanted, per_run)
-        yield "heyoka", 1.25, (per_run(solve, repeats=15), detail)
+        yield "heyoka", 1.25, solve, CELLS, detail
     if importlib.util.find_spec("diffrax"):
-        yield "diffrax", 30, best(chain.with_diffrax, ("Dopri8", "Tsit5"), CELLS, 2)
+        yield "diffrax", 30, *best(chain.with_diffrax, ("Dopri8", "Tsit5"), CELLS)
 
 
 def _share_of_peak(tolerance: float, per_run_seconds: float) -> Row:

@@ -1,20 +1,20 @@
 """Niche webs under the `scaled` preset to t = 2,000, against NumPy with SciPy's best method."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
 import trophic
-from benchmarks.harness import Row, loosest, seconds, shared
+from benchmarks.harness import Row, in_turn, loosest, shared
 from trophic.analysis.setup import Setup
 from trophic.engine.explicit import Tolerance
 from trophic.engine.integrate import integrate
 
 UNTIL, ERROR_AT, ERROR, THRESHOLD = 2000.0, 100.0, 1e-6, 1e-6
 TOLERANCES = 10 ** np.arange(-4, -12, -0.5)
-MANY, SAMPLE = 1000, 9
+MANY, SAMPLE = 1000, 31
 
 
 def with_scipy(model: trophic.Model, until: float, tolerance: float, method: str) -> np.ndarray:
@@ -65,15 +65,16 @@ def _exact(model: trophic.Model) -> np.ndarray:
     return with_scipy(model, ERROR_AT, 1e-13, "DOP853")
 
 
-def best_scipy(models: Sequence[trophic.Model]) -> tuple[float, str]:
-    """The time per web of SciPy's fastest method at the wanted error."""
-    found = []
-    for method in ("LSODA", "DOP853", "RK45"):
-        solve = functools.partial(with_scipy, method=method)
-        tolerance = tolerance_for(solve, models)
-        took = seconds(lambda s=solve, t=tolerance: [s(m, UNTIL, t) for m in models], 2, warm=False)
-        found.append((took / len(models), method))
-    return min(found)
+def best_scipy(models: Sequence[trophic.Model]) -> tuple[Callable[[], object], str]:
+    """SciPy's fastest method at the wanted error, ready to run these webs, and its name."""
+
+    def ready(method: str) -> Callable[[], object]:
+        tolerance = tolerance_for(functools.partial(with_scipy, method=method), models)
+        return lambda: [with_scipy(model, UNTIL, tolerance, method) for model in models]
+
+    works = {method: ready(method) for method in ("LSODA", "DOP853", "RK45")}
+    _, method = min(zip(in_turn(*works.values(), rounds=2), works, strict=True))
+    return works[method], method
 
 
 def many(replicates: int, tolerance: float) -> trophic.Ensemble:
@@ -89,27 +90,29 @@ def integrate_all(models: Sequence[trophic.Model], tolerance: float) -> None:
 
 
 def run() -> Iterator[Row]:
-    drawn = many(SAMPLE, 1e-6)
-    models = [drawn.replicate(k) for k in range(SAMPLE)]
-    tolerance, (theirs, method) = tolerance_for(with_trophic, models), best_scipy(models)
-    whole = seconds(lambda: many(MANY, tolerance), 1, warm=False) / MANY
     drawn = many(MANY, 1e-2)
     models = [drawn.replicate(k) for k in range(MANY)]
-    bare = seconds(lambda: integrate_all(models, tolerance), 2) / MANY
+    tolerance, (peer, method) = (
+        tolerance_for(with_trophic, models[:SAMPLE]),
+        best_scipy(models[:SAMPLE]),
+    )
+    works = peer, lambda: integrate_all(models, tolerance), lambda: many(MANY, tolerance)
+    theirs, bare, whole = np.divide(in_turn(*works, rounds=2), [SAMPLE, MANY, MANY])
     for part, ours in (("from their models", bare), ("also drawn, built and counted", whole)):
         label = f"{MANY:,} niche webs of 50 species, {part}"
-        detail = f"{1e3 * ours:.1f} ms a web; {method} takes {1e3 * theirs:.0f} ms"
+        detail = f"{1e3 * ours:.1f} against {1e3 * theirs:.0f} ms a web; {method}"
         yield Row(label, theirs / ours, "times", detail, least=40)
 
     ratios = []
     folders = (shared() / "reference" / "niche").iterdir()
     for web in sorted(map(trophic.read_web, folders), key=lambda web: len(web.species)):
         model = trophic.presets.scaled(web)
-        tolerance, (theirs, method) = tolerance_for(with_trophic, [model]), best_scipy([model])
-        ours = seconds(functools.partial(with_trophic, model, UNTIL, tolerance), 5)
+        tolerance, (peer, method) = tolerance_for(with_trophic, [model]), best_scipy([model])
+        ours, theirs = in_turn(
+            functools.partial(with_trophic, model, UNTIL, tolerance), peer, rounds=15
+        )
         ratios.append(theirs / ours)
-        detail = f"{1e3 * ours:.1f} ms; {method} takes {1e3 * theirs:.0f} ms"
+        detail = f"{1e3 * ours:.1f} against {1e3 * theirs:.0f} ms; {method}"
         yield Row(f"One niche web of {len(web.species)} species", ratios[-1], "times", detail)
-    yield Row(
-        "One niche web, geometric mean", float(np.exp(np.log(ratios).mean())), "times", least=20
-    )
+    mean = float(np.exp(np.log(ratios).mean()))
+    yield Row("One niche web, geometric mean", mean, "times", least=20)

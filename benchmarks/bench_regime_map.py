@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import trophic
 from benchmarks import chain
-from benchmarks.harness import Row, seconds
+from benchmarks.harness import Row, in_turn, seconds
 
 POINTS, TRANSIENT, WINDOW, RTOL = 200, 10_000, 2_000, 1e-8
 
@@ -17,13 +17,19 @@ def regime_map(workers: int) -> trophic.Sweep:
 
 
 def run() -> Iterator[Row]:
-    alone, pair = (seconds(lambda n=n: regime_map(n)) for n in (1, 2))
-    reached = chain.error(chain.with_trophic(RTOL))
-    yield Row("A regime map of 40,000 cells", alone, "s", f"one worker, error {reached:.1e}")
-    yield Row("Two workers against one", alone / pair, "times", f"{pair:.2f} s", least=1.8)
+    reached, cells = chain.error(chain.with_trophic(RTOL)), chain.cells(POINTS)
     solve, detail = chain.best_heyoka(
         reached, lambda s: seconds(lambda: s(chain.cells(32), 2000.0))
     )
-    theirs = seconds(lambda: solve(chain.cells(POINTS), float(TRANSIENT + WINDOW)), 2, warm=False)
-    label = "The map, against heyoka only integrating its cells"
-    yield Row(label, theirs / alone, "times", f"{theirs:.1f} s; {detail}", least=1.5)
+    alone, pair, theirs = in_turn(
+        lambda: regime_map(1),
+        lambda: regime_map(2),
+        lambda: solve(cells, float(TRANSIENT + WINDOW)),
+        rounds=3,
+    )
+    label = "A regime map of 40,000 cells, against heyoka only integrating them"
+    detail = f"{alone:.1f} against {theirs:.1f} s; {detail} (ours {reached:.0e})"
+    yield Row(label, theirs / alone, "times", detail, least=1.5)
+    yield Row(
+        "The map with two workers, against one", alone / pair, "times", f"{pair:.1f} s", least=1.8
+    )

@@ -134,5 +134,5 @@ def best_heyoka(wanted: float, time_of: Callable[[Solver], float]) -> tuple[Solv
     sizes = (4, 8, 16, 32) if target().features else (target().vector,)
     choices = [(size, fast) for size in sizes for fast in (False, True)]
     size, fast = min(choices, key=lambda choice: time_of(with_heyoka(tolerance, *choice)))
-    label = f"batch {size}{', fast math' * fast}, error {reached:.1e}"
+    label = f"batch {size}{', fast math' * fast}, error {reached:.0e}"
     return with_heyoka(tolerance, size, fast), label

@@ -57,6 +57,14 @@ def seconds(work: Callable[[], object], repeats: int = 3, warm: bool = True) -> 
     return min(times)
 
 
+def in_turn(*works: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The best time of each, taking turns so that a machine's changing speed favours none."""
+    for work in works:
+        work()
+    times = [[seconds(work, 1, warm=False) for work in works] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def loosest(
     error_at: Callable[[float], float], wanted: float, tolerances: Iterable[float] | None = None
 ) -> tuple[float, float]:

@@ -88,4 +88,4 @@ def test_taking_from_an_empty_pool_fails_and_makes_no_biomass(growth):
     )
     run = trophic.simulate(model, 100)
     assert (run.status, "source is empty" in run.reason) == ("failed", True)
-    assert run.final["P"] < 1.2 * (1 + 0.1 * run.end_time)
+    assert run.final["P"] == pytest.approx(1 + 0.1 * run.end_time, rel=1e-5)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 import trophic
 from trophic.analysis.setup import Setup
 from trophic.engine import batch as batch_module
+from trophic.engine.codegen.bundles import bundled
 from trophic.engine.explicit import Tolerance
 from trophic.engine.integrate import integrate
 from trophic.engine.runs import MAXIMA, MINIMA, Status
@@ -169,3 +170,22 @@ def test_a_dip_below_the_threshold_within_a_step_is_an_extinction():
     for threshold, lost in ((lowest * (1 + 1e-5), 1), (lowest * (1 - 1e-5), 0)):
         run = trophic.simulate(trophic.Model(**tables).set(threshold=threshold), 6)
         assert len(run.extinctions) == lost
+
+
+@pytest.mark.parametrize("size", [45, 48, 63])
+def test_bundled_sums_against_the_flows_and_in_any_batch(size):
+    model = trophic.presets.scaled(trophic.generators.niche(size, 0.25, seed=1))
+    assert bundled(model._lowering.graph, "p2") is not None
+    batch, state = Setup.of(model).batch, np.random.default_rng(0).uniform(0.1, 1, size)
+
+    def expected(at):
+        return np.array(list(model.rates(dict(zip(model.species, at, strict=True))).values()))
+
+    for _ in range(2):  # Nothing may be left over from the call before.
+        np.testing.assert_allclose(batch.rates([state] * 40)[-1], expected(state), atol=1e-13)
+    slope = (expected(state + 1e-6) - expected(state - 1e-6)) / 2e-6
+    np.testing.assert_allclose(batch.jacobian(state)[0].sum(axis=1), slope, atol=1e-7)
+    values = np.linspace(1, 2, 9)
+    np.testing.assert_array_equal(
+        finals(model, {"q": values}, 50)[3:4], finals(model, {"q": values[3:4]}, 50)
+    )

@@ -61,7 +61,9 @@ class Spectrum(Result):
     def dimension(self) -> float | None:
         """The Kaplan-Yorke dimension, counting an exponent within its error of 0 as 0."""
         exponents = self._arrays["exponent"]
-        exponents = np.where(np.abs(exponents) <= 2 * self._arrays["error"], 0, exponents)
+        # On a cycle the stretches agree so well that the solver's own bias is the larger error.
+        bias = 100 * self.settings["rtol"] * np.nanmax(np.abs(exponents), initial=0)
+        exponents = np.where(np.abs(exponents) <= 2 * self._arrays["error"] + bias, 0, exponents)
         sums = np.append(0, np.cumsum(exponents))
         if not len(shrinking := np.flatnonzero(~(sums >= 0))):
             return None

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from trophic.algebra.expr import NODES, SCALAR
 from trophic.algebra.system import MEMORY, Floats, Graph, Indices, Inputs, System
+from trophic.engine.codegen.bundles import bundled
 from trophic.engine.codegen.looped import Looped
 from trophic.engine.codegen.plan import Plan
 from trophic.engine.codegen.target import target
@@ -155,6 +156,9 @@ class Batch:
         graphs = [part.graph for part in self.parts]
         if len(graphs) == 1:
             return True
+        summed = {node.data[0] for node in prepare(self.system, False).parts if node.op == "matvec"}
+        if any(bundled(graph, relation) for graph in graphs for relation in summed):
+            return False
         merged = 0
         for name in graphs[0].relations:
             first, second = np.concatenate([graph.relations[name] for graph in graphs], axis=1)

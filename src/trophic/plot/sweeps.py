@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -34,6 +35,7 @@ _CYCLES = (
     ("cycle, 2 to 4 peaks", 4, 0.35),
     ("cycle, more peaks", 99, 0.6),
 )
+_MOST_CELLS = 500  # Along an axis. A figure has hardly more pixels, so a finer grid is thinned.
 _HATCHES = ("////", "....", "xxxx", "\\\\\\\\", "----", "||||")
 
 
@@ -166,9 +168,10 @@ def _plane(sweep: Sweep, at: dict[str, Any]) -> tuple[Any, ...]:
             cut.append(f"{name} = {values[index[-1]]:g}")
         else:
             index.append(slice(None))  # type: ignore[arg-type]
-    order = np.ix_(*(np.argsort(labels[name]) for name in free))
+    shown = {n: np.argsort(labels[n])[:: math.ceil(len(labels[n]) / _MOST_CELLS)] for n in free}
+    order = np.ix_(*shown.values())
     arrays = [sweep._arrays[name][tuple(index)][order] for name in ("regime", "peaks", "survives")]
-    return *arrays, *((name, np.sort(labels[name])) for name in free), cut
+    return *arrays, *((name, labels[name][shown[name]]) for name in free), cut
 
 
 def _colours(regime: NDArray[Any], peaks: Floats) -> tuple[dict[str, Any], NDArray[np.intp]]:

@@ -4,13 +4,15 @@ The work alternates between one pass over the nodes and the sums that this pass 
 """
 
 import functools
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from trophic.algebra.evaluate import IDENTITY
 from trophic.algebra.expr import NODES, SCALAR, Expr, walk
 from trophic.algebra.system import Floats, Graph
+from trophic.engine.codegen import bundles
 from trophic.engine.codegen.code import Array, Code, Value, Variable
 from trophic.engine.codegen.operations import OPERATIONS
 from trophic.engine.codegen.plan import Plan
@@ -21,7 +23,7 @@ Side = tuple[str, int]
 _PAIR_SUMS = ("matvec", "reduce")
 _SUMS = (*_PAIR_SUMS, "total")
 # `integers` opens with the nodes and the stride, and then has these entries for each side.
-_HEADER = ("slices", "rows", "ends", "partners", "coefficients")
+_HEADER = ("bundles", "slices", "rows", "ends", "partners", "coefficients")
 
 
 class Looped(Plan):
@@ -49,14 +51,17 @@ class Looped(Plan):
             len(value[leaf]) == 1 for leaves in self.per_pair.values() for leaf in leaves
         )
         self.key = ("looped", program.key, lanes, self.is_shared, self.merged)
-        self.scratch = len(self.buffers) * self.stride
-        self._slices = {side: Slices(graphs, *side, self.height) for side in self.per_pair}
+        self.scratch = len(self.buffers) * 2 * self.stride  # The second half is for bundles.
+        self._slices, counts = dict[Side, Slices](), dict[Side, int]()
+        for side in self.per_pair:
+            summed, counts[side] = self._with_bundles(graphs, side)
+            self._slices[side] = Slices(summed, *side, self.height)
         header, tables = [graphs[0].nodes, self.stride], []
         integers = 2 + len(_HEADER) * len(self._slices)
         self._count = self.padded(len(self.scalars)) + len(self.per_node) * self.stride
         offset = 0 if self.is_shared else self._count
         for side, slices in self._slices.items():
-            header.append(len(slices.rows))
+            header += [counts[side], len(slices.rows)]
             for table in (slices.rows.ravel(), slices.ends, slices.partners * lanes):
                 header.append(integers)
                 tables.append(table)
@@ -66,6 +71,14 @@ class Looped(Plan):
         self.integers = np.concatenate([header, *tables]).astype(np.int32)
         if self.is_shared:
             self.shared = self._pair_values(graphs[0], value, 1)[0]
+
+    def _with_bundles(self, graphs: Sequence[Graph], side: Side) -> tuple[Sequence[Graph], int]:
+        """The graphs to sum over, and the number of bundles, which follow a buffer's nodes."""
+        if self.merged or self.per_pair[side] or not (pairs := bundles.bundled(graphs[0], side[0])):
+            return graphs, 0
+        count, (first, second) = graphs[0].nodes // bundles.WIDTH, pairs
+        relation = np.where(first < 0, self.stride - 1 - first, first), second
+        return [Graph(0, self.stride + count, {side[0]: relation})], count
 
     def pack(self, graph: Graph, values: Sequence[Floats], runs: int) -> Floats:
         value = dict(zip(self.program.fixed, values, strict=True))
@@ -84,6 +97,7 @@ class Looped(Plan):
         blocks = [
             slices.arrange(graph, [value[leaf] for leaf in self.per_pair[side]], runs)
             for side, slices in self._slices.items()
+            if self.per_pair[side]
         ]
         return np.hstack([*blocks, np.zeros((runs, 1))])
 
@@ -168,7 +182,7 @@ class _Writer:
         if node.op == "state":
             return self.arrays["state"] + self.block * plan.program.blocks.index(node)
         if node.args:
-            return self.arrays["scratch"] + self.block * plan.buffers.index(node)
+            return self.arrays["scratch"] + self.block * (2 * plan.buffers.index(node))
         first = self.arrays["coefficients"] + plan.padded(len(plan.scalars)) * plan.lanes
         return first + self.block * plan.per_node.index(node)
 
@@ -210,8 +224,18 @@ class _Writer:
     def sum_pairs(self, side: Side, sums: list[Expr]) -> None:
         code, lanes, integers = self.code, self.plan.lanes, self.arrays["integers"]
         entry = 2 + len(_HEADER) * list(self.plan.per_pair).index(side)
-        slices, rows, ends, partners, first = (integers[entry + k] for k in range(len(_HEADER)))
+        count, slices, rows, ends, partners, first = (
+            integers[entry + k] for k in range(len(_HEADER))
+        )
         leaves = self.plan.per_pair[side]
+        for bundle, members in self.bundles(count) if not leaves else ():
+            for node in sums:
+                if side[1]:
+                    terms = self.array(node.args[1])
+                    a, b, c, d = (terms.load(place, lanes) for place in members)
+                    terms[bundle] = (a + b) + (c + d)
+                for place in () if side[1] else members:
+                    self.array(node)[place] = code.real(0, lanes)
         begin = Variable(code.integer(0))
         for index in code.range(0, slices):
             own = [
@@ -232,6 +256,17 @@ class _Writer:
             for place, row_totals in zip(own, totals, strict=True):
                 for node, total in zip(sums, row_totals, strict=True):
                     self.array(node)[place] = total.value
+
+        # Summed by the first end, a bundle's total goes to each of its members.
+        for bundle, members in self.bundles(count) if not leaves and not side[1] else ():
+            for out, place in itertools.product(map(self.array, sums), members):
+                out[place] = out.load(place, lanes) + out.load(bundle, lanes)
+
+    def bundles(self, count: Value) -> Iterator[tuple[Value, list[Value]]]:
+        """A loop over the bundles: the place of each in a buffer, and those of its members."""
+        lanes, width = self.plan.lanes, bundles.WIDTH
+        for k in self.code.range(0, count):
+            yield self.block + k * lanes, [(k * width + j) * lanes for j in range(width)]
 
     def pair_reader(
         self, places: dict[int, Value], first: Value, leaves: list[Expr]

@@ -24,7 +24,8 @@ class Slices:
 
     def __init__(self, graphs: Sequence[Graph], relation: str, side: int, height: int) -> None:
         self._relation, self._side, nodes = relation, side, graphs[0].nodes
-        self._codes = np.unique(np.concatenate([self._encode(graph) for graph in graphs]))
+        codes = np.sort(np.concatenate([self._encode(graph) for graph in graphs]))
+        self._codes = codes if len(graphs) == 1 else codes[np.diff(codes, prepend=-1) > 0]
         own, other = np.divmod(self._codes, nodes)
         degree = np.bincount(own, minlength=nodes)
         order = np.argsort(-degree, kind="stable")[: np.count_nonzero(degree)]

@@ -21,7 +21,7 @@ from trophic.engine.codegen.operations import rough_inverse_eighth_root, rough_r
 END = 12
 """The stage that holds the derivative at the end of the step."""
 MAX_GROWTH = 6.0
-_SAFETY, _MAX_SHRINK = 0.76, 0.2
+_SAFETY, _MAX_SHRINK = 0.7, 0.2
 _TANGENT_RANGE = 1e50
 _MOTION_DISCOUNT = 0.05
 # A step may miss the top of a running maximum by this many times the relative tolerance.
@@ -140,6 +140,9 @@ class Stepper:
             gap, motion = abs(last - staged), abs(first) + abs(last)
             ringing = gap * rough_reciprocal(motion.fma(_MOTION_DISCOUNT, gap)) * gap * weight
             missed.value = (ringing * length.spread(width)).at_least(missed.value)
+            # A step that had to be stopped at 0 has made something out of nothing.
+            emptied = floor.equals(0) & after.equals(0)
+            missed.value = emptied.choose(before * weight, 0).at_least(missed.value)
             # Maxima pass over NaN. A sum does not.
             poison.value = (after + last).fma(0, poison.value)
             highest.value = size.at_least(highest.value)
