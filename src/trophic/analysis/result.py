@@ -137,6 +137,20 @@ class Result:
         }
 
 
+class OfRun(Result):
+    """A result that rests on runs which may have stopped early."""
+
+    @property
+    def status(self) -> str:
+        """`ok`, or `unbounded` or `failed` if a run stopped early."""
+        return str(self._arrays["status"])
+
+    @property
+    def reason(self) -> str:
+        """Why a run stopped early, if one did."""
+        return str(self._arrays["reason"])
+
+
 def plain(value: Any) -> Any:
     """`value` in the types of strict JSON: what is not finite becomes None."""
     if isinstance(value, np.ndarray | np.generic):

@@ -13,7 +13,7 @@ from trophic.algebra.system import Floats
 from trophic.analysis import text
 from trophic.analysis.limits import require_memory
 from trophic.analysis.progress import Progress, tracking
-from trophic.analysis.result import Result
+from trophic.analysis.result import OfRun
 from trophic.analysis.setup import RTOL, Setup, tolerance
 from trophic.engine.integrate import integrate
 from trophic.engine.runs import Status
@@ -30,7 +30,7 @@ class Extinction:
     cause: str
 
 
-class Run(Result):
+class Run(OfRun):
     """A trajectory. `data.biomass` is by time and species, and NaN after a run has stopped."""
 
     model: Model
@@ -39,16 +39,6 @@ class Run(Result):
         "phase": "series:draw_phase",
         "web": "series:draw_final_web",
     }
-
-    @property
-    def status(self) -> str:
-        """`ok`, `unbounded` or `failed`."""
-        return str(self._arrays["status"])
-
-    @property
-    def reason(self) -> str:
-        """Why the run stopped early, if it did."""
-        return str(self._arrays["reason"])
 
     @property
     def end_time(self) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from trophic.analysis import text
 from trophic.analysis.losses.inquest import NOBODY, SCENARIOS, Inquest
 from trophic.analysis.progress import Progress
-from trophic.analysis.result import Result, Variables
+from trophic.analysis.result import OfRun, Variables
 from trophic.analysis.setup import RTOL
 from trophic.analysis.simulate import Run, simulate
 from trophic.errors import InputError, listed, quoted, unknown
@@ -65,21 +65,11 @@ class Loss:
         return f"{self.species} {story.get(self.scenario or '', 'started below its threshold')}."
 
 
-class Losses(Result):
+class Losses(OfRun):
     """The losses of one run. Printing it gives a readable account."""
 
     model: Model
     _figures: ClassVar = {"timeline": "losses:draw_timeline", "budget": "losses:draw_budgets"}
-
-    @property
-    def status(self) -> str:
-        """Of the run: `ok`, `unbounded` or `failed`."""
-        return str(self._arrays["status"])
-
-    @property
-    def reason(self) -> str:
-        """Why the run stopped early, if it did."""
-        return str(self._arrays["reason"])
 
     @property
     def end_time(self) -> float:

@@ -12,7 +12,7 @@ from trophic.algebra.system import Floats, Indices
 from trophic.analysis import text
 from trophic.analysis.progress import Progress, tracking
 from trophic.analysis.removal.trials import SETTLED, Trials
-from trophic.analysis.result import Result, Variables
+from trophic.analysis.result import OfRun, Variables
 from trophic.analysis.setup import RTOL
 from trophic.analysis.simulate import Extinction
 from trophic.engine.runs import Status
@@ -23,21 +23,11 @@ _CONTROL, _TREATED = 0, 1
 _FOUNDERS = 1e-3  # A newcomer's biomass, as a share of its start in the model.
 
 
-class _Paired(Result):
+class _Paired(OfRun):
     """A treated web, and a control that ran on from the same state for the same time."""
 
     model: Model
     _figures: ClassVar = {"change": "removal:draw_change"}
-
-    @property
-    def status(self) -> str:
-        """`ok`, or `unbounded` or `failed` if either run stopped; the effects are then unknown."""
-        return str(self._arrays["status"])
-
-    @property
-    def reason(self) -> str:
-        """Why a run stopped early, if one did."""
-        return str(self._arrays["reason"])
 
     @property
     def control(self) -> dict[str, float]:

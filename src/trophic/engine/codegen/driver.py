@@ -47,9 +47,9 @@ def _integrate(frame: Frame) -> None:
 
         step = stepper.attempt()
         with code.when((step.eventful & busy.value).differs(0)):
-            stepper.interpolate()
+            stepper.interpolate(with_tangent=step.near.differs(0))  # Only a crossing needs it.
             for which, bit in _each(code, step.eventful & busy.value):
-                cut = Events(frame, which).observe()
+                cut = Events(frame, which).observe(near=(step.near & bit).differs(0))
                 changed.value |= cut.choose(bit, 0)
         stepper.commit(step.accepted)
 

@@ -19,10 +19,10 @@ class Events:
         self.lane, self.jobs, self.sizes = frame.lane, frame.jobs, frame.sizes
         self.job = frame.lane.job[which]
 
-    def observe(self) -> Value:
+    def observe(self, near: Value) -> Value:
         """Record an accepted step's events. True if a crossing has cut the step short."""
         code, lane, sizes = self.code, self.lane, self.sizes
-        fraction, culprit = self._first_crossing()
+        fraction, culprit = self._first_crossing(near.choose(sizes.size, 0))
         cut = fraction < _NO_CROSSING
         with code.when(cut):
             for row in code.range(0, sizes.moving):
@@ -31,7 +31,8 @@ class Events:
             lane.end_time[self.which] = self._time_at(fraction).at_most(lane.end_time[self.which])
             for row in code.range(sizes.moving, sizes.rows):
                 self.frame.slope(END)[self._at(row)] = lane.y[self._at(row)]
-        self._sample()
+        with code.when(lane.due[self.which] <= lane.end_time[self.which]):
+            self._sample()
         with code.when(sizes.turns > 0):
             for row in code.range(0, sizes.size):
                 self._turn(row, fraction)
@@ -68,21 +69,21 @@ class Events:
                 count.value += 1
         return count.value
 
-    def _first_crossing(self) -> tuple[Value, Value]:
+    def _first_crossing(self, rows: Value) -> tuple[Value, Value]:
         code, lane = self.code, self.lane
         earliest, culprit = Variable(code.real(_NO_CROSSING)), Variable(code.integer(0))
-        for row in code.range(0, self.sizes.size):
+        for row in code.range(0, rows):
             at = self._at(row)
             before, after, floor = lane.y[at], lane.ahead[at], lane.floor[at]
             with code.when((floor > 0) & (before > 0) & (before.at_most(after) < 2 * floor)):
                 curve, (first, last) = self._curve(row), self._slopes(row)
                 stop, lowest = Variable(code.real(1)), Variable(after)
                 with code.when((first < 0) & (last > 0)):  # It may dip below and come back.
-                    stop.value = self._root(_derivative(curve), code.real(1), last, 1e-7)
+                    stop.value = self._root(_derivative(curve), code.real(1), last, 1e-5)
                     lowest.value = polynomial(stop.value, curve)
                 with code.when(lowest.value < floor):
                     gap = [curve[0] - floor, *curve[1:]]
-                    fraction = self._root(gap, stop.value, lowest.value - floor, 1e-14)
+                    fraction = self._root(gap, stop.value, lowest.value - floor, 1e-9)
                     culprit.value = (fraction < earliest.value).choose(row, culprit.value)
                     earliest.value = fraction.at_most(earliest.value)
         return earliest.value, culprit.value
@@ -106,7 +107,7 @@ class Events:
         first, last = self._slopes(row)
         with code.when(first.differs(0) & (first * last <= 0)):
             curve = self._curve(row)
-            fraction = self._root(_derivative(curve), code.real(1), last, 1e-5)
+            fraction = self._root(_derivative(curve), code.real(1), last, 1e-3)
             with code.when(fraction <= cut_at):
                 self._keep(
                     row, (first < 0).bits(), self._time_at(fraction), polynomial(fraction, curve)
@@ -142,7 +143,10 @@ class Events:
             )
 
     def _root(self, curve: Sequence[Value], stop: Value, at_stop: Value, enough: float) -> Value:
-        """Where a polynomial changes sign between 0 and `stop`: Newton, kept within a bracket."""
+        """Where a polynomial changes sign between 0 and `stop`: Newton, kept within a bracket.
+
+        It stops after a Newton step shorter than `enough`, which leaves an error near its square.
+        """
         code, slope = self.code, _derivative(curve)
         low, high = Variable(code.real(0)), Variable(stop)
         guess = Variable((stop * curve[0] / (curve[0] - at_stop)).at_least(0).at_most(stop))
@@ -156,7 +160,7 @@ class Events:
             inside = (newton >= low.value) & (newton <= high.value)
             guess.value = inside.choose(newton, (low.value + high.value) * 0.5)
             tries.value += 1
-            leave_if((abs(guess.value - x) < enough) | (tries.value > 60))
+            leave_if((inside & (abs(newton - x) < enough)) | (tries.value > 60))
         return guess.value
 
     def _slopes(self, row: Value) -> tuple[Value, Value]:

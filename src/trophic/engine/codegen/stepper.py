@@ -33,7 +33,8 @@ class Outcome:
     """The verdict on a step: `accepted` per lane, the rest with one bit per lane."""
 
     accepted: Value
-    eventful: Value  # A sample, a turning point or a floor may lie within the step.
+    near: Value  # A floor may lie within the step.
+    eventful: Value  # So may a sample or a turning point.
     finished: Value
     paused: Value
     ceiling: Value
@@ -58,14 +59,14 @@ class Stepper:
         for place in self._rows(self.sizes.moving, self.sizes.rows):
             lane.trial[place] = lane.ahead[place] = lane.y.load(place, width)
         for stage in range(1, END):
-            self._stage(stage, DOP853.A[stage], DOP853.C[stage])
+            self._stage(stage, DOP853.A[stage], DOP853.C[stage], self.sizes.moving)
         for place in self._rows(0, self.sizes.moving):
             value = self._advanced(place, DOP853.B)
             clamp = lane.floor.load(place, width).equals(0) & (value < 0)
             lane.ahead[place] = clamp.choose(0, value)
         frame.call(self.sizes.rates, lane.end_time, lane.ahead, frame.slope(END))
 
-        error, eventful, ceiling, tangent_size = self._judge(length)
+        error, near, turning, ceiling, tangent_size = self._judge(length)
         accepted = error <= 1
         factor = (_SAFETY * rough_inverse_eighth_root(error)).at_least(_MAX_SHRINK)
         next_length = length * factor.at_most(self._per_lane(lane.growth))
@@ -81,19 +82,21 @@ class Stepper:
         due = self._per_lane(lane.due) <= self._per_lane(lane.end_time)
         return Outcome(
             accepted,
-            eventful=(eventful | due.bits()) & accepted.bits(),
+            near=near & accepted.bits(),
+            eventful=(near | turning | due.bits()) & accepted.bits(),
             finished=finished.bits(),
             paused=(accepted & ((left <= 0) | extreme)).bits(),
             ceiling=ceiling & accepted.bits(),
             stalled=(~finished & (next_length < abs(time).fma(2e-15, 1e-280))).bits(),
         )
 
-    def interpolate(self) -> None:
+    def interpolate(self, with_tangent: Value) -> None:
         """Fill `curve` with the step's 7th-order interpolant."""
+        rows = with_tangent.choose(self.sizes.moving, self.sizes.stride)
         for extra, stage in enumerate(range(END + 1, STAGES)):
-            self._stage(stage, DOP853.A_EXTRA[extra], DOP853.C_EXTRA[extra])
+            self._stage(stage, DOP853.A_EXTRA[extra], DOP853.C_EXTRA[extra], rows)
         length = self._per_lane(self.lane.length).spread(self.width)
-        for place in self._rows(0, self.sizes.moving):
+        for place in self._rows(0, rows):
             powers = [length * self._combined(place, weights) for weights in _interpolant()]
             for k, value in enumerate([self.lane.y.load(place, self.width), *powers]):
                 self.frame.power(k)[place] = value
@@ -113,8 +116,8 @@ class Stepper:
             take(lane.y, last, place)
         lane.time[0] = accepted.choose(self._per_lane(lane.end_time), self._per_lane(lane.time))
 
-    def _judge(self, length: Value) -> tuple[Value, Value, Value, Value]:
-        """The error in units of the tolerance, two sets of lanes, and the tangent's size."""
+    def _judge(self, length: Value) -> tuple[Value, ...]:
+        """The error in units of the tolerance, three sets of lanes, and the tangent's size."""
         code, lane, width, sizes = self.code, self.lane, self.width, self.sizes
         rtol, tangent_rtol, ceiling = (self.frame.jobs.limits[k].spread(width) for k in range(3))
         fifth, third, poison, highest, tangent, missed = (
@@ -162,13 +165,19 @@ class Stepper:
         discount = high * rough_reciprocal(high.at_least(0.1 * low).at_most(1e290))
         error = self._largest(missed.value).at_least(length * high * discount)
         broken = self._largest(poison.value.differs(0).choose(1, 0)) > 0
-        eventful = near.value | (sizes.turns > 0).choose(turning.value, 0)
+        turns = (sizes.turns > 0).choose(turning.value, 0)
         above = self._lanes(highest.value > ceiling)
-        return broken.choose(math.inf, error), eventful, above, self._largest(tangent.value)
+        return (
+            broken.choose(math.inf, error),
+            near.value,
+            turns,
+            above,
+            self._largest(tangent.value),
+        )
 
-    def _stage(self, stage: int, weights: Sequence[float], fraction: float) -> None:
+    def _stage(self, stage: int, weights: Sequence[float], fraction: float, rows: Value) -> None:
         lane = self.lane
-        for place in self._rows(0, self.sizes.moving):
+        for place in self._rows(0, rows):
             lane.trial[place] = self._advanced(place, weights)
         lane.stage_time[0] = self._per_lane(lane.length).fma(fraction, self._per_lane(lane.time))
         self.frame.call(self.sizes.rates, lane.stage_time, lane.trial, self.frame.slope(stage))
