@@ -47,6 +47,17 @@ def chain(K=1.0):
     )
 
 
+def rivals(a, b):
+    """Lotka-Volterra competition: B has the effect `a` on A, and A has `b` on B."""
+    return Model(
+        species={"A": {"growth": {}}, "B": {"growth": {}}},
+        competition=[
+            {"species": "A", "rival": "B", "strength": a},
+            {"species": "B", "rival": "A", "strength": b},
+        ],
+    )
+
+
 def closed():
     """Mass is conserved, so the equilibria form a line."""
     return Model(

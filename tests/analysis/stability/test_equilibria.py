@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from examples import rosenzweig
-from normal_forms import chain, closed
+from normal_forms import chain, closed, rivals
 
 import trophic
 from trophic import InputError, Model
@@ -111,3 +111,30 @@ def test_a_record_is_held_where_the_run_leaves_it():
     )
     first = trophic.stability(model).equilibria[0]
     assert first.reached and first.biomass["R"] == pytest.approx(0.4)
+
+
+def test_a_transcritical_point_has_no_equilibria_made_of_rounding_error():
+    found = trophic.stability(rivals(1, 0.5)).equilibria
+    verdicts = {tuple(round(x, 9) for x in e.biomass.values()): e.verdict for e in found}
+    assert len(found) == 3 and verdicts[0, 1] == "neutral"
+    # Just short of it, A rests at (1 - a) / (1 - a b).
+    first = trophic.stability(rivals(1 - 1e-9, 0.5)).equilibria[0]
+    assert first.stable and first.biomass["A"] == pytest.approx(2e-9, rel=1e-5)
+
+
+def test_only_one_of_two_close_equilibria_is_reached():
+    law = "1e3 * biomass * (biomass - 0.9999) * (1 - biomass)"
+    found = trophic.stability(Model(species={"N": {"start": 2, "growth": {"law": law}}}))
+    assert [e.biomass["N"] for e in found.equilibria if e.reached] == pytest.approx([1])
+
+
+def test_press_needs_a_regular_matrix_and_not_a_stable_one():
+    # Volterra's principle: the centre is at R = d and C = 1, so killing predators feeds the prey.
+    model = Model(
+        parameters={"d": 0.5},
+        species={"R": {"growth": {"law": "self_limited", "rate": 1}}, "C": {"death": "d"}},
+        links=[{"resource": "R", "consumer": "C", "law": "type1", "rate": 1}],
+    )
+    assert np.allclose(trophic.press(model, "d", equilibrium=0).response, [[1, 0]])
+    with pytest.raises(InputError, match="eigenvalue of 0"):
+        trophic.press(rivals(1, 1), equilibrium=0)

@@ -199,7 +199,10 @@ def _described(model: Model, survey: Survey, states: list[Floats]) -> Variables:
     matrices = [community_matrix(survey.setup.batch, state) for state in states]
     recoveries = [Recovery.of(matrix) for matrix in matrices]
     rests = survey.verdicts.regime[0] in (Regime.EQUILIBRIUM, Regime.COLLAPSED)
-    reached = [rests and np.allclose(survey.centres[0], x, rtol=1e-3, atol=0) for x in states]
+    end = survey.centres[0]
+    near = [k for k, x in enumerate(states) if rests and np.allclose(end, x, rtol=1e-3, atol=0)]
+    nearest = min(near, key=lambda k: np.abs(states[k] - end).sum(), default=None)
+    reached = [k == nearest for k in range(len(states))]
     order = sorted(
         range(len(states)),
         key=lambda k: (not recoveries[k].stable, not reached[k], -np.count_nonzero(states[k])),

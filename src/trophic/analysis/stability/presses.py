@@ -12,6 +12,7 @@ from trophic.analysis import text
 from trophic.analysis.result import Result
 from trophic.analysis.setup import RTOL, Setup, pinned, require_model
 from trophic.analysis.stability.equilibria import Stability, stability
+from trophic.analysis.stability.linear import NEUTRAL
 from trophic.errors import InputError, quoted
 from trophic.model.model import Model
 from trophic.model.names import nodes_of, setting
@@ -40,7 +41,7 @@ class Press(Result):
             "Change of each biomass per unit of press",
             text.table(["pressed", *self.model.species], ([name, *row] for name, row in rows)),
         ]
-        warning = "The equilibrium is not stable: it moves like this, but the web does not follow."
+        warning = "The equilibrium is not stable: it moves like this, but the web need not follow."
         return "\n".join(lines + [warning] * (not self._arrays["stable"]))
 
     def _summary(self) -> dict[str, Any]:
@@ -78,12 +79,11 @@ def press(
     found = stability(model, rtol=rtol, seed=seed)
     chosen = _chosen(found, equilibrium)
     state, matrix = (found._arrays[name][chosen] for name in ("biomass", "community_matrix"))
-    if (
-        found.equilibria[chosen].verdict in ("neutral", "not known")
-        or not np.linalg.slogdet(matrix)[0]
-    ):
+    sizes = np.abs(found.equilibria[chosen].eigenvalues)
+    if not sizes.min() > NEUTRAL * sizes.max():
         raise InputError(
-            f"Equilibrium {chosen} is neutral, so it has no definite response to a press."
+            f"Equilibrium {chosen} has an eigenvalue of 0, so it has no definite response to a "
+            "press. Choose another, or move a parameter off this value."
         )
     names = names or [name for name, biomass in zip(model.species, state, strict=True) if biomass]
     direct = [

@@ -26,6 +26,7 @@ SAME = 1e-5
 """Equilibria whose biomasses agree within this ratio are one."""
 _TRANSIENT, _WINDOW = 4000, 3000  # In time scales. The runs only have to come near an attractor.
 _VANISHED, _ESCAPED = 1e-20, 1e10  # Relative to its own usual biomass, and to the largest.
+_RARE, _IDLE = 1e-6, 1e-12  # Relative to its usual biomass, and to the other terms of an equation.
 _LONGEST_STEP = 1.5  # In ln x.
 _ASSEMBLY_ROUNDS = 12
 
@@ -167,7 +168,9 @@ def solve(batch: Batch, guesses: Floats, runs: Indices, typical: Floats, *, damp
         length = np.abs(step).max(axis=1, keepdims=True)
         step /= np.maximum(1, (np.abs(step) if damped else length) / _LONGEST_STEP)
         moved = state[rows] * np.exp(step)
-        vanished = (moved > 0) & (moved < _VANISHED * typical)
+        # Exactly at a transcritical point, rounding stops the dwindling at some arbitrary trace.
+        idle = (length < 1e-8) & (np.abs(slopes).max(axis=1) < _IDLE)
+        vanished = (moved > 0) & (moved < np.where(idle, _RARE, _VANISHED) * typical)
         state[rows] = np.where(vanished, 0.0, moved)
         lost = ~(moved < _ESCAPED * typical.max()).all(axis=1) | (
             vanished.any(axis=1) & (not damped)
