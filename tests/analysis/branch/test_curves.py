@@ -24,6 +24,17 @@ def test_a_fold_curve_passes_through_its_cusp():
     assert mu.min() == pytest.approx(-mu.max())
 
 
+def test_the_budworm_has_one_fold_curve_which_bounds_its_stable_states():
+    # Ludwig, Jones & Holling's model folds where r = 2 N^3 / (1 + N^2)^2 and q = 2 N^3 / (N^2 - 1).
+    law = "r * biomass * (1 - biomass / q) - biomass**2 / (1 + biomass**2)"
+    model = trophic.Model(parameters={"r": 0.5, "q": 10}, species={"N": {"growth": {"law": law}}})
+    found = trophic.bifurcation_curves(model, r=(0.1, 1), q=(2, 20), lines=2)
+    (curve,), n = found.curves, found.data["biomass"].values[:, 0]
+    assert np.allclose(curve["values"]["r"], 2 * n**3 / (1 + n**2) ** 2)
+    assert np.allclose(curve["values"]["q"], 2 * n**3 / (n**2 - 1))
+    assert all(curve["attractor"]) and n.min() < 3**0.5 < n.max()
+
+
 def test_a_hopf_curve_ends_where_its_frequency_does():
     model = in_logs(X="y", Y="mu + nu * x + x**2 - x * y")
     found = trophic.bifurcation_curves(model, mu=(-0.2, 0.21), nu=(-0.7, 0.7), lines=2)

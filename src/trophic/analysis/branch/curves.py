@@ -193,10 +193,9 @@ def _meaning(locus: Locus, point: Point) -> tuple[bool, bool, bool]:
     if locus.type != "transcritical":
         spiral = (modes.imag != 0) == (locus.type == "hopf")
         mode = int(np.where(spiral, np.abs(modes.real), np.inf).argmin())
-        if (
-            abs(modes[mode].real) > 1e-6 * np.abs(modes).max() + point.state.noise
-            or not spiral.any()
-        ):
+        # A lone mode has no other to be small against.
+        critical = len(modes) == 1 or abs(modes[mode].real) <= 1e-6 * np.abs(modes).max()
+        if not (critical and spiral.any()):
             return locus.type == "fold", False, False
     event = Event(locus.type, point, locus.species, mode)
     invadable = bool(event.invaders.any())

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trophic.algebra.system import Floats
+from trophic.algebra.system import Flags, Floats
 from trophic.analysis.branch.path import End, Linearised, Point
 from trophic.analysis.branch.rests import Rests
 from trophic.analysis.stability.linear import TRACE, Complexes, per_capita
 
 _NUDGE = 1e-7  # In ln x.
+_RARE = 1e-4  # Relative to the usual biomass.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,11 @@ class Locus(Rests):
             np.vstack([local.jacobian, (tests[1:] - tests[0]) / nudges]),
             local.state,
         )
+
+    def losing(self, before: Point, after: Point) -> Flags:
+        """At a fold, a species that limits only itself has no influence, however common it is."""
+        rare = after.state.high < _RARE * self.typical
+        return super().losing(before, after) & (rare | (self.type != "fold"))
 
     def ending(self, before: Point, after: Point) -> End | None:
         if self.type == "hopf" and _critical_pair(after.state.modes)[0].imag == 0:

@@ -58,8 +58,12 @@ class Rests(Problem):
         count = len(self.controls.names)
         return np.append(self.log_unit(unknowns[:-count]), self.controls.unit(unknowns[-count:]))
 
+    def losing(self, before: Point, after: Point) -> Flags:
+        """The species that this step has all but lost."""
+        return lost(before, after, NEGLIGIBLE)
+
     def ending(self, before: Point, after: Point) -> End | None:
-        if lost(before, after, NEGLIGIBLE).any():
+        if self.losing(before, after).any():
             return End.LOSS
         if self.escapes(after):
             return End.UNBOUNDED
