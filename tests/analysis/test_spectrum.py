@@ -32,6 +32,19 @@ def test_the_chaotic_chain_sums_to_its_mean_trace():
     assert 2 < found.dimension < 2.05
 
 
+def test_the_fast_phases_of_hastings_and_powells_chain_are_resolved():
+    model = trophic.Model(
+        species={"X": {"growth": {}}, "Y": {"death": 0.4}, "Z": {"start": 8, "death": 0.01}},
+        links=[
+            {"resource": "X", "consumer": "Y", "rate": 5 / 3, "half_saturation": 1 / 3},
+            {"resource": "Y", "consumer": "Z", "rate": 0.05, "half_saturation": 0.5},
+        ],
+    )
+    found = trophic.spectrum(model, transient=2000, window=8000)
+    assert found.exponents[0] > 0.003 and found.exponents[1] == pytest.approx(0, abs=0.002)
+    assert sum(found.exponents) == pytest.approx(found.mean_trace, rel=1e-6)
+
+
 def test_a_cycle_has_a_zero_and_its_floquet_exponent():
     found = trophic.spectrum(oscillator("0.3 - r2"), transient=100, window=400)
     assert found.exponents == pytest.approx([0, -0.6], abs=1e-4)

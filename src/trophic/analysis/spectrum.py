@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -28,7 +29,7 @@ _BLOCKS = 20
 _AIMED_SPREAD = 6.0  # E-folds between the most and the least stretched direction in a stride.
 _LOST_SPREAD = 25.0  # Past this, a direction drowns in the rounding error of the first.
 _MOST_STRIDES = 20_000
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+_quadrature = functools.cache(np.polynomial.legendre.leggauss)
 
 
 class Spectrum(Result):
@@ -184,15 +185,21 @@ class _Frame:
         self.axes = np.linalg.qr(generic).Q
         self.runs = run.take(np.zeros(self.axes.shape[1], np.intp))
         self.stride = self.shortest = shortest
+        self.nodes = 16  # Of the quadrature of the trace.
 
     def advance(self, span: float) -> tuple[Floats, float]:
         """The mean rate of growth of each axis over `span`, and the mean trace."""
         end, growth, trace = self.runs.time[0] + span, np.zeros(self.axes.shape[1]), 0.0
         while (left := end - self.runs.time[0]) > 1e-9 * span:
-            strides = np.ceil(left / self.stride)
-            gained, integral = self._stride(left / strides)
+            before, can_shorten = (self.runs, self.axes), self.stride > self.shortest
+            length = left / np.ceil(left / self.stride)
+            gained, integral = self._stride(length)
             spread = max(np.ptp(gained), np.abs(gained).max() / 4, 1e-9)
-            self.stride = max(self.shortest, left / strides * min(1.5, _AIMED_SPREAD / spread))
+            self.stride = max(self.shortest, length * min(1.5, _AIMED_SPREAD / spread))
+            # A stride that grew in a slow phase can run into a fast one, and is then taken again.
+            if can_shorten and spread > 2 * _AIMED_SPREAD:
+                self.runs, self.axes = before
+                continue
             growth += np.where(gained < gained.max() - _LOST_SPREAD, np.nan, gained)
             trace += integral
         return growth / span, trace / span
@@ -200,11 +207,14 @@ class _Frame:
     def _stride(self, span: float) -> tuple[Floats, float]:
         # Each row steps to suit its own tangent, and in chaos the rows would drift apart.
         runs = self.runs = self.runs.take(np.zeros(len(self.runs), np.intp))
-        before, times = self._scale(), runs.time[0] + span * (1 + _NODES) / 2
+        (nodes, weights), steps = _quadrature(self.nodes), runs.steps[0]
+        before, times = self._scale(), runs.time[0] + span * (1 + nodes) / 2
         runs.tangent, runs.stretch[:] = np.zeros_like(runs.state), 0
         runs.tangent[:, self.live] = self.axes.T * before
         record = integrate(self.batch, runs, runs.time + span, self.tolerance, times=times)
         after = self._scale()
+        # The trace changes as fast as the run does, so the next stride gets two nodes to a step.
+        self.nodes = 8 * int(np.clip((runs.steps[0] - steps) / 4, 2, 12))
         if (runs.status != Status.OK).any() or not after.all():
             raise InputError(
                 f"The run lost a species or stopped at t = {runs.time[0]:.6g} of its window, so it "
@@ -214,7 +224,7 @@ class _Frame:
         gained = np.log(np.maximum(np.abs(triangle.diagonal()), 1e-300)) + runs.stretch * np.log(2)
         at = {"runs": runs.index[:1], "memory": runs.memory[:1], "columns": self.live}
         jacobians = self.batch.jacobian(record.samples[0], times, **at)  # type: ignore[arg-type]
-        integral = np.einsum("tii,t->", jacobians[:, self.live], _WEIGHTS) * span / 2
+        integral = np.einsum("tii,t->", jacobians[:, self.live], weights) * span / 2
         return gained, float(integral - np.log(after / before).sum())
 
     def _scale(self) -> Floats:
