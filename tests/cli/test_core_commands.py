@@ -101,7 +101,13 @@ def test_show_writes_a_model_file_to_edit(run, tmp_path):
         ("sweep subsidy --vary w=0:1:100000 --vary A=0:1:100000", "too large"),
         ("sweep subsidy --vary w=0:1:1000000000000000000000", "too large"),
         ("sweep subsidy --vary w=0:1:3 --workers 0", "--workers"),
-        ("reproduce subsidy", 'Did you mean "subsidies"'),
+        ("sweep subsidy --vary w=0:1:3 --reseed 0.1", "--carry"),
+        ("sweep subsidy --vary w=0:1:3 --species P", "--out"),
+        ("branch subsidy --vary w=0:1 --species P", "--out"),
+        ("show subsidy --latex --toml", "Give one"),
+        ("describe web --match position", "not a matrix"),
+        ("describe web --signs paired", "not a matrix"),
+        ("reproduce subsidy", "subsidies, weak-links"),
     ],
 )
 def test_bad_input_exits_with_2_and_names_the_cause(run, line, message):

@@ -65,7 +65,9 @@ def test_feasibility(run, tmp_path):
         ("niche --preset scaled --set connectance=0.01", "Choose a connectance from"),
         ("layered --preset web1984 --set breadths=5", "distinct diets"),
         ("subsidy --treatment K=2", "--treatment takes"),
-        ("subsidy --times soon", "must be a number"),
+        ("subsidy --times soon", "--times takes"),
+        ("subsidy --sheet 2", "--sheet is for webs"),
+        ("niche --preset scaled --drop 3", "is a generator"),
     ],
 )
 def test_bad_input_exits_2(run, line, message):
@@ -88,3 +90,12 @@ def test_what_was_assumed_of_an_experiments_web_is_told(run, tmp_path):
     (tmp_path / "web.csv").write_text("from,to\na,b\n")
     (tmp_path / "job.toml").write_text('format = 1\nweb = "web.csv"\npreset = "scaled"\n')
     assert "does b eat a?" in run("job.toml --replicates 0", code=2)
+    assert "a flag is a key" in run("job.toml --orientation consumer-first", code=2)
+
+
+def test_a_flag_overrides_one_span_of_the_file_and_leaves_the_rest(run, tmp_path):
+    spans = "classify = { transient = 7, window = 9, early_stop = false }"
+    (tmp_path / "job.toml").write_text(f'format = 1\nmodel = "subsidy"\nuntil = 1\n{spans}')
+    run("job.toml --replicates 1 --classify --window 20 --early-stop --out out --json")
+    used = trophic.load_result("out").settings["classify"]
+    assert used == {"transient": 7, "window": 20, "early_stop": True}

@@ -5,12 +5,14 @@ import importlib
 import logging
 import os
 import sys
+import warnings
 
 import typer
 
 from trophic._version import __version__
 from trophic.cli.groups import with_groups
-from trophic.errors import InputError
+from trophic.cli.output import tell
+from trophic.errors import InputError, TrophicWarning
 
 COMMANDS = (
     "simulate",
@@ -65,7 +67,10 @@ def main(arguments: list[str] | None = None) -> None:
     log.setLevel(logging.INFO)
     log.handlers = [logging.StreamHandler(sys.stderr)]
     try:
-        application()(arguments, prog_name="trophic")
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", TrophicWarning)
+            warnings.showwarning = lambda message, *_, **__: tell([message])
+            application()(arguments, prog_name="trophic")
     except (InputError, OSError, MemoryError) as error:
-        print(f"Error: {error or 'out of memory'}", file=sys.stderr)
+        print(f"Error: {str(error) or 'out of memory'}", file=sys.stderr)
         raise SystemExit(2 if isinstance(error, InputError) else 1) from None

@@ -3,10 +3,10 @@
 from typing import Annotated
 
 import trophic
-from trophic.cli.branch import ranges
 from trophic.cli.options import Running, Spans, flag, given
 from trophic.cli.output import Output
 from trophic.cli.source import Source
+from trophic.cli.values import ranges
 
 
 def command(
@@ -24,5 +24,5 @@ def command(
     ] = None,
 ) -> None:
     """Find the attractors that coexist, and the share of random starts that each one takes."""
-    options = given(starts=starts, ranges=ranges("--within", within or []), **vars(running))
+    options = given(starts=starts, ranges=ranges("--within", within), **vars(running))
     output.deliver(trophic.basins(source.model(), **spans.arguments, **options), "runs.csv")

@@ -1,13 +1,13 @@
 """trophic branch"""
 
-from pathlib import Path
 from typing import Annotated
 
 import trophic
-from trophic.cli.options import Running, flag, given
+from trophic.cli.options import Running, flag
 from trophic.cli.output import Output
-from trophic.cli.source import Source, split
-from trophic.errors import InputError, quoted, unknown
+from trophic.cli.source import Source
+from trophic.cli.values import ranges
+from trophic.errors import InputError, unknown
 
 
 def command(
@@ -37,36 +37,14 @@ def command(
         raise InputError("Give --vary once for a diagram, or twice for curves in a plane.")
     if len(ends) == 2 and (cycles is not None or species is not None):
         raise InputError("--cycles and --species are for a diagram, which varies one name.")
-    if simulated and output.out is None:
-        raise InputError("--simulated changes the figure. Add --out DIR to get one.")
-    model, options = source.model(), given(rtol=running.rtol, seed=running.seed)
+    model, options = source.model(), running.arguments("rtol", "seed")
     if species is not None and species not in model.species:
         raise unknown("species", species, model.species)
+    output.require_folder(species=species, simulated=simulated)
     if len(ends) == 2:
         curves = trophic.bifurcation_curves(model, ends, **options)
         output.deliver(curves, "curves.csv", {"figure.png": lambda: curves.plot(over=simulated)})
         return
     found = trophic.branch(model, ends, cycles=cycles, **options)
-
-    def write_bifurcations(folder: Path) -> None:
-        from trophic.io.spreadsheet import write_csv
-
-        write_csv(found.bifurcation_table(), folder / "bifurcations.csv")
-
     figures = {"figure.png": lambda: found.plot(species=species, over=simulated)}
-    output.deliver(found, "branches.csv", figures, write_bifurcations)
-
-
-def ranges(option: str, texts: list[str]) -> dict[str, tuple[float, float]]:
-    """The two ends that each use of `option` gives."""
-    found = {}
-    for text in texts:
-        name, spec = split(option, text, "NAME=FROM:TO")
-        if name in found:
-            raise InputError(f"{option} names {quoted(name)} twice.")
-        try:
-            first, last = map(float, spec.split(":"))
-        except ValueError:
-            raise InputError(f"{option} takes NAME=FROM:TO, not {quoted(text)}.") from None
-        found[name] = first, last
-    return found
+    output.deliver(found, "branches.csv", figures, {"bifurcations.csv": found.bifurcation_table})

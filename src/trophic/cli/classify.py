@@ -1,12 +1,12 @@
 """trophic classify"""
 
 import trophic
-from trophic.cli.options import Running, Spans, given
+from trophic.cli.options import Running, Spans
 from trophic.cli.output import Output
 from trophic.cli.source import Source
 
 
 def command(source: Source, spans: Spans, running: Running, output: Output) -> None:
     """Tell whether a model rests, cycles or is chaotic, and who survives."""
-    found = trophic.classify(source.model(), **spans.arguments, **given(rtol=running.rtol))
+    found = trophic.classify(source.model(), **spans.arguments, **running.arguments("rtol"))
     output.deliver(found, "species.csv")

@@ -1,6 +1,5 @@
 """trophic convert"""
 
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +7,7 @@ import typer
 
 import trophic
 from trophic.cli.options import flag
-from trophic.cli.source import WebSource, tell
+from trophic.cli.source import WebSource
 from trophic.errors import InputError
 
 
@@ -28,10 +27,7 @@ def command(
         raise InputError(
             f"Writing to {target} would replace the source {replaced[0]}. Choose another name."
         )
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", trophic.TrophicWarning)
-        trophic.write_web(web, target, layout=layout)
-    tell(str(warning.message) for warning in caught)
+    trophic.write_web(web, target, layout=layout)
     print(f"Wrote {len(web.species):,} species and {len(web.links):,} links to {target}")
 
 

@@ -1,26 +1,22 @@
 """trophic ensemble"""
 
 import os
-import tomllib
-import warnings
 from functools import partial
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import trophic
-from trophic.cli.options import Running, Scaling, Spans, flag, given
-from trophic.cli.output import Output
-from trophic.cli.source import Source, split, tell
-from trophic.cli.sweep import grid
-from trophic.errors import InputError, TrophicWarning, quoted
+from trophic.cli import values
+from trophic.cli.options import Running, Scaling, Spans, Until, flag
+from trophic.cli.output import Output, tell
+from trophic.cli.source import Source
+from trophic.errors import InputError, quoted
 
 _TREATMENT = "LABEL:NAME=VALUE;NAME=VALUE"
 
 
 def command(
-    context: typer.Context,
     source: Source,
     spans: Spans,
     running: Running,
@@ -35,7 +31,7 @@ def command(
         list[str] | None,
         flag("A named treatment: LABEL, or LABEL:NAME=VALUE;NAME=VALUE. Repeatable.", "LABEL:..."),
     ] = None,
-    until: Annotated[float | None, flag("The end time. Default: 1,000 time scales.", "T")] = None,
+    until: Until = None,
     times: Annotated[
         str | None,
         flag("Also keep biomasses at so many even times, or at these times.", "N|T,T,..."),
@@ -58,27 +54,23 @@ def command(
     """
     from trophic.analysis.ensemble.experiment import experiment_on
 
-    watched = {name: v for name, v in spans.arguments.items() if v != getattr(Spans(), name)}
-    seed_source = context.get_parameter_source("seed")
+    origin, starts = _source(source), values.assignments("--start", source.start, values.value)
     experiment = experiment_on(
-        _source(source),
+        origin,
         preset=source.preset,
-        settings=_values("--set", source.settings)
-        | {f"start[{name}]": value for name, value in _values("--start", source.start).items()},
+        settings=values.assignments("--set", source.settings, values.value)
+        | {f"start[{name}]": value for name, value in starts.items()},
         treatments=_treatments(treatment) if treatment else None,
-        vary=_varied(vary) if vary else None,
+        vary=values.factors(vary) if vary else None,
         replicates=replicates,
-        seed=running.seed if seed_source and seed_source.name != "DEFAULT" else None,
         until=until,
-        times=times and (_value(times) if times.isdigit() else _list(times)),
-        classify=watched or classify or None,
-        rtol=running.rtol,
+        times=values.times(times),
+        classify=(_spans(origin) | spans.arguments) or classify or None,
         analysis="feasibility" if feasibility else None,
+        **running.arguments("rtol", "seed"),
     )
-    with scaling.arguments(output.out) as scale, warnings.catch_warnings():
-        warnings.simplefilter("always", TrophicWarning)
-        warnings.showwarning = lambda message, *_, **__: tell([str(message)])
-        options = given(workers=running.workers) | scale
+    with scaling.arguments(output.out) as scale:
+        options = running.arguments("workers") | scale
         result = getattr(trophic, experiment.analysis)(experiment, **options)
         if isinstance(experiment.source, trophic.Web):
             tell(result.replicate(0, result.treatments[0]).notes)
@@ -89,82 +81,46 @@ def command(
 
 
 def _deliver(result: "trophic.Ensemble", output: Output) -> None:
-    from trophic.io.spreadsheet import write_csv
-
-    def tables(folder: Path) -> None:
-        write_csv(result.by_species(), folder / "species.csv")
-        write_csv(result.means(), folder / "means.csv")
-        write_csv(result.means(by="level"), folder / "means_by_level.csv")
-        write_csv(result.means(by="breadth"), folder / "means_by_breadth.csv")
-        if len(result.treatments) > 1:
-            write_csv(result.compare(), folder / "comparisons.csv")
-
+    tables: dict[str, Any] = {"species.csv": result.by_species, "means.csv": result.means}
+    tables |= {f"means_by_{by}.csv": partial(result.means, by=by) for by in ("level", "breadth")}
+    if len(result.treatments) > 1:
+        tables["comparisons.csv"] = result.compare
     figures = {"figure.png": "means", "survival.png": "survival", "outcomes.png": "outcomes"}
     drawn = {name: partial(result.plot, kind) for name, kind in figures.items()}
     output.deliver(result, "runs.csv", drawn, tables)
+
+
+def _spans(origin: Any) -> dict[str, Any]:
+    """Those of an experiment file. A flag overrides one of them, and leaves the rest."""
+    stated = origin.classify if isinstance(origin, trophic.Experiment) else False
+    return {} if isinstance(stated, bool) else dict(stated)
 
 
 def _source(source: Source) -> Any:
     from trophic.io.experiment_file import is_experiment
 
     name, generators = source.origin.source, trophic.generators.__all__
+    reading = source.origin.reading
     if name in generators:
+        reading.refuse(f"{quoted(name)} is a generator")
         return name
     if is_experiment(name):
+        cure = 'There a flag is a key, as in: web = { path = "pond.xlsx", sheet = 2 }'
+        reading.refuse(f"{quoted(name)} is an experiment file", cure)
         experiment = trophic.load_experiment(name)
         tell(experiment.source.notes if isinstance(experiment.source, trophic.Web) else ())
         return experiment
     if not source.origin.is_model:
         return source.origin.web()
     try:
-        return trophic.load(name)
+        model = trophic.load(name)
     except InputError as error:
         if os.path.lexists(name):
             raise
         others = f"an experiment file, or a generator: {', '.join(generators)}"
         raise InputError(f"{error} SOURCE can also be {others}.") from None
-
-
-def _values(option: str, texts: list[str] | None) -> dict[str, Any]:
-    pairs = (split(option, text, "NAME=VALUE") for text in texts or ())
-    return {name: _value(value) for name, value in pairs}
-
-
-def _value(text: str) -> Any:
-    """A number, a list or a truth value as TOML writes it. Anything else stays text."""
-    if text.strip().lower() in ("true", "false"):
-        return text.strip().lower() == "true"
-    for read in (int, float, lambda text: tomllib.loads(f"value = {text}")["value"]):
-        try:
-            return read(text)
-        except (ValueError, RecursionError):
-            continue
-    return text.strip()
-
-
-def _list(text: str) -> list[Any]:
-    """The values between the commas that stand outside all brackets."""
-    parts, depth = [""], 0
-    for character in text:
-        depth += (character in "([{") - (character in ")]}")
-        if character == "," and depth == 0:
-            parts.append("")
-        else:
-            parts[-1] += character
-    return [_value(part) for part in parts if part.strip()]
-
-
-def _varied(texts: list[str]) -> dict[str, list[Any]]:
-    varied: dict[str, list[Any]] = {}
-    for text in texts:
-        name, listed = split("--vary", text, "NAME=A,B,C or NAME=LOW:HIGH:COUNT")
-        if name in varied:
-            raise InputError(f"--vary names {quoted(name)} twice.")
-        if ":" in listed:
-            varied[name] = [int(v) if v.is_integer() else v for v in grid([text])[name].tolist()]
-        else:
-            varied[name] = _list(listed)
-    return varied
+    reading.refuse(f"{quoted(name)} is a model")
+    return model
 
 
 def _treatments(texts: list[str]) -> dict[str, dict[str, Any]]:
@@ -174,6 +130,7 @@ def _treatments(texts: list[str]) -> dict[str, dict[str, Any]]:
         if not label.strip() or ("=" in label and not colon):
             raise InputError(f"--treatment takes LABEL or {_TREATMENT}, not {quoted(text)}.")
         if label in treatments:
-            raise InputError(f"--treatment names {quoted(label)} twice.")
-        treatments[label] = _values("--treatment", [part for part in changes.split(";") if part])
+            raise InputError(f"--treatment names {quoted(label)} twice. Give it once.")
+        parts = filter(None, changes.split(";"))
+        treatments[label] = values.assignments("--treatment", parts, values.value)
     return treatments

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from trophic.cli.options import Running, flag, given
+from trophic.cli.options import Running, flag
 from trophic.cli.source import Source, WebSource
 from trophic.errors import InputError
 
@@ -51,6 +51,6 @@ def command(
             # Some browsers do not return until they are closed.
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
-    scene = Scene.of(source.model(), given(rtol=running.rtol))
+    scene = Scene.of(source.model(), running.arguments("rtol"))
     with contextlib.suppress(KeyboardInterrupt):
         serve(scene, port, running.workers, ready)

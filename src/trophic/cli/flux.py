@@ -1,13 +1,13 @@
 """trophic flux"""
 
 from functools import partial
-from pathlib import Path
 from typing import Annotated, Any
 
 import trophic
 from trophic.cli.options import Running, flag, given
-from trophic.cli.output import Output
-from trophic.cli.source import Source, assignments, tell
+from trophic.cli.output import Output, tell
+from trophic.cli.source import Source
+from trophic.cli.values import assignments
 from trophic.errors import InputError, quoted
 
 
@@ -60,14 +60,12 @@ def command(
     kinds = ["links"] + ["mineralisation"] * (fluxes.convention == "soil")
     for kind in kinds + ["matrix"] * (fluxes.model is not None):
         figures[f"{kind}.png"] = partial(fluxes.plot, kind)
-    output.deliver(fluxes, "fluxes.csv", figures, partial(_write_tables, fluxes))
+    output.deliver(fluxes, "fluxes.csv", figures, _more(fluxes))
 
 
-def _write_tables(fluxes: "trophic.Fluxes", folder: Path) -> None:
-    from trophic.io.spreadsheet import write_csv
-
-    write_csv(fluxes.budget.reset_index(), folder / "budget.csv")
+def _more(fluxes: "trophic.Fluxes") -> dict[str, Any]:
+    files: dict[str, Any] = {"budget.csv": lambda: fluxes.budget.reset_index()}
     if fluxes.model is not None:
         matrix = fluxes.community_matrix.rename_axis(index="effect on \\ effect of")
-        write_csv(matrix.reset_index(), folder / "community_matrix.csv")
-        trophic.save(fluxes.model, folder / "model.toml")
+        files |= {"community_matrix.csv": matrix.reset_index, "model.toml": lambda: fluxes.model}
+    return files

@@ -1,10 +1,10 @@
 """trophic losses"""
 
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 import trophic
-from trophic.cli.options import Running, flag
+from trophic.cli.options import Running, Until
 from trophic.cli.output import Output
 from trophic.cli.source import Source
 
@@ -13,10 +13,10 @@ def command(
     source: Source,
     running: Running,
     output: Output,
-    until: Annotated[float | None, flag("The end time. Default: 1,000 time scales.", "T")] = None,
+    until: Until = None,
 ) -> None:
     """Tell which species are lost, in what order and why, and which are still fading."""
-    found = trophic.losses(source.model(), until, rtol=running.rtol)
+    found = trophic.losses(source.model(), until, **running.arguments("rtol"))
     figures: dict[str, Any] = {
         "figure.png": found.plot,
         "budget.png": partial(found.plot, "budget"),

@@ -3,7 +3,7 @@
 import contextlib
 import shutil
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,6 +22,11 @@ def given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
+Until = Annotated[float | None, flag("The end time. Default: 1,000 time scales.", "T")]
+Transient = Annotated[float | None, flag("The time to discard. Default: 30,000 time scales.", "T")]
+Window = Annotated[float | None, flag("The time to watch. Default: 20,000 time scales.", "T")]
+
+
 @dataclass(frozen=True)
 class Running:
     """Every command that computes takes these, so one set of flags serves a whole script."""
@@ -30,30 +35,31 @@ class Running:
         float | None, flag("Relative error per step. Default: 1e-8.", "X", "Running")
     ] = None
     seed: Annotated[
-        int, flag("For work that draws random numbers. Default: 0.", "N", "Running")
-    ] = 0
+        int | None, flag("For work that draws random numbers. Default: 0.", "N", "Running")
+    ] = None
     workers: Annotated[
         int | None, flag("Threads for batches. Default: all cores.", "N", "Running")
     ] = None
 
     def __post_init__(self) -> None:
-        whole("--seed", self.seed)
+        if self.seed is not None:
+            whole("--seed", self.seed)
         if self.workers is not None:
             whole("--workers", self.workers, 1, 1024)
         if self.rtol is not None:
             number("--rtol", self.rtol, 1e-14, 1e-2)
+
+    def arguments(self, *names: str) -> dict[str, Any]:
+        """Those of the named flags that were given, as keywords."""
+        return given(**{name: getattr(self, name) for name in names})
 
 
 @dataclass(frozen=True)
 class Spans:
     """How long a run is watched."""
 
-    transient: Annotated[
-        float | None, flag("The time to discard. Default: 30,000 time scales.", "T")
-    ] = None
-    window: Annotated[
-        float | None, flag("The time to watch. Default: 20,000 time scales.", "T")
-    ] = None
+    transient: Transient = None
+    window: Window = None
     extend: Annotated[
         int | None,
         flag(
@@ -61,14 +67,14 @@ class Spans:
         ),
     ] = None
     early_stop: Annotated[
-        bool,
+        bool | None,
         flag("Stop a run once it is shown to be on a stable equilibrium or cycle. Default: on."),
-    ] = True
+    ] = None
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """As keywords of `classify`."""
-        return asdict(self)
+        """Those that were given, as keywords of `classify`."""
+        return given(**vars(self))
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,20 @@
 import json
 import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import trophic
 from trophic._atomic import replacing_files
+from trophic.cli.options import flag
 from trophic.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _PANEL = "Output"
 
@@ -21,12 +25,9 @@ _PANEL = "Output"
 class Output:
     """The flags, which are checked before any work is done."""
 
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR", help="Write data and figures to this folder.", rich_help_panel=_PANEL
-        ),
-    ] = None
+    out: Annotated[Path | None, flag("Write data and figures to this folder.", "DIR", _PANEL)] = (
+        None
+    )
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one JSON object.", rich_help_panel=_PANEL)
     ] = False
@@ -41,30 +42,34 @@ class Output:
                     f"--out {self.out}: {nearest} is not a folder that can be written to."
                 )
 
+    def require_folder(self, **flags: object) -> None:
+        """Refuse flags that only change a figure, unless one is written."""
+        for name, value in flags.items():
+            if value and self.out is None:
+                raise InputError(f"--{name} changes the figure. Add --out DIR to get one.")
+
     def deliver(
         self,
         result: "trophic.Result",
         table: str,
         figures: Mapping[str, Callable[[], Any]] | None = None,
-        more: Callable[[Path], None] | None = None,
+        more: "Mapping[str, Callable[[], pd.DataFrame | trophic.Model]] | None" = None,
     ) -> None:
         """Print the result. With --out, also write `result.nc`, the table and the figures.
 
         Args:
             table: The name of the CSV file.
             figures: For each file name, what draws it; by default the result's own `figure.png`.
-            more: Writes any further files into the folder that it is given.
+            more: For the name of each further file, what gives its table or its model.
         """
         if self.out is not None:
             with replacing_files(self.out) as folder:
                 result.save(folder / "result.nc")
                 result.save(folder / table)
-                for name, draw in (
-                    {"figure.png": result.plot} if figures is None else figures
-                ).items():
+                for name, draw in (figures or {"figure.png": result.plot}).items():
                     trophic.plot.save_figure(draw(), folder / name)
-                if more:
-                    more(folder)
+                for name, make in (more or {}).items():
+                    _write(make(), folder / name)
                 names = sorted(path.name for path in folder.iterdir() if path.suffix != ".json")
             print(f"Wrote {', '.join(names)} to {self.out}", file=sys.stderr)
         self.say(result.summary() if self.as_json else {}, "" if self.as_json else str(result))
@@ -72,3 +77,18 @@ class Output:
     def say(self, facts: Mapping[str, Any], text: str) -> None:
         """Print `facts` as JSON if that was asked for, and else `text`."""
         print(json.dumps(facts, allow_nan=False) if self.as_json else text)
+
+
+def tell(notes: Iterable[object]) -> None:
+    """Print notes to standard error."""
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)
+
+
+def _write(content: "pd.DataFrame | trophic.Model", path: Path) -> None:
+    from trophic.io.spreadsheet import write_csv
+
+    if isinstance(content, trophic.Model):
+        trophic.save(content, path)
+    else:
+        write_csv(content, path)

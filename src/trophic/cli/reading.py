@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from trophic.cli.options import flag
+from trophic.cli.options import flag, given
+from trophic.errors import InputError
 
 
 def _flag(text: str, metavar: str) -> Any:
@@ -61,3 +62,13 @@ class ReadingOptions:
         str | None, _flag("The text encoding, such as cp1250 or mac-roman.", "NAME")
     ] = None
     decimal: Annotated[str | None, _flag("The decimal mark: point or comma.", "MARK")] = None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those that were given, as keywords of `read_web`."""
+        return given(**vars(self))
+
+    def refuse(self, because: str, cure: str = "Leave it out.") -> None:
+        """Raise if any flag was given, since there is no web for it to apply to."""
+        for name in self.arguments:
+            raise InputError(f"--{name.replace('_', '-')} is for webs, and {because}. {cure}")

@@ -44,8 +44,11 @@ def command(
     for wrong, message in (
         ((add or in_turn) and not species, "--add and --in-turn need the names of species."),
         (add and in_turn, "--in-turn is for removals. Leave it out, or leave out --add."),
-        (biomass is not None and not add, "--biomass is for --add."),
-        (species and given(a=order, b=replicates), "--order and --replicates take no names."),
+        (biomass is not None and not add, "--biomass goes with --add. Add that, or leave it out."),
+        (
+            species and given(order=order, replicates=replicates),
+            "--order and --replicates are for removing all species. Leave out the names.",
+        ),
     ):
         if wrong:
             raise InputError(message)
@@ -55,8 +58,8 @@ def command(
     elif species and not in_turn:
         output.deliver(trophic.remove(model, species, **options), "species.csv")
     else:
-        options |= given(order=species or order, replicates=replicates, workers=running.workers)
-        found = trophic.robustness(model, seed=running.seed, **options)
+        options |= given(order=species or order, replicates=replicates)
+        found = trophic.robustness(model, **options, **running.arguments("seed", "workers"))
         figures: dict[str, Any] = {
             "figure.png": found.plot,
             "single.png": partial(found.plot, "single"),

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import trophic
-from trophic.cli.options import Running
+from trophic.cli.options import Running, given
 from trophic.cli.output import Output
 
 
@@ -20,7 +20,7 @@ def command(
 ) -> None:
     """Rerun a published study and write its report, by default to out/STUDY."""
     folder = output.out or Path("out", study)
-    report = trophic.reproduce(study, folder, quick=quick, **vars(running))
+    report = trophic.reproduce(study, folder, quick=quick, **given(**vars(running)))
     page, claims = folder / "report.html", report.claims.to_dict("records")
     tally = "; ".join(f"{verdict}: {count}" for verdict, count in report.tally.items())
     output.say({"report": str(page), "claims": claims}, f"{report.title}\n{tally}\nReport: {page}")

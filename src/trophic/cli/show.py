@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from trophic.cli.source import Source
+from trophic.errors import InputError
 
 
 def command(
@@ -15,5 +16,7 @@ def command(
     """Print a model's equations and parameters, or its model file."""
     from trophic.io.model_file import to_toml
 
+    if latex and toml:
+        raise InputError("--latex and --toml are two ways to print a model. Give one of them.")
     model = source.model()
     print(to_toml(model) if toml else model.equations(latex=True) if latex else model)

@@ -1,16 +1,16 @@
 """SOURCE and the flags that change it."""
 
 import os
-import sys
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import Annotated
 
 import typer
 
 import trophic
-from trophic.cli.options import given
+from trophic.cli.options import flag
+from trophic.cli.output import tell
 from trophic.cli.reading import ReadingOptions
+from trophic.cli.values import assignments
 from trophic.errors import InputError, listed, quoted, unknown
 
 _PANEL = "The model"
@@ -43,17 +43,14 @@ class WebSource:
     def model(self) -> "trophic.Model":
         """The model that it names."""
         model = trophic.load(self.source)
-        for name in given(**asdict(self.reading)):
-            raise InputError(
-                f"--{name.replace('_', '-')} is for webs, and {quoted(self.source)} is a model."
-            )
+        self.reading.refuse(f"{quoted(self.source)} is a model")
         return model
 
     def web(self) -> "trophic.Web":
         """The web, or the web of the model. What was assumed goes to standard error."""
         if self.is_model:
             return self.model().web
-        web: trophic.Web = trophic.read_web(self.source, **given(**asdict(self.reading)))
+        web: trophic.Web = trophic.read_web(self.source, **self.reading.arguments)
         tell(web.notes)
         return web
 
@@ -65,11 +62,7 @@ class Source:
     origin: WebSource
     preset: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME",
-            help="What turns a web into a model, such as bioenergetic or scaled.",
-            rich_help_panel=_PANEL,
-        ),
+        flag("What turns a web into a model, such as bioenergetic or scaled.", "NAME", _PANEL),
     ] = None
     settings: Annotated[
         list[str] | None,
@@ -81,12 +74,7 @@ class Source:
         ),
     ] = None
     start: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="SPECIES=VALUE",
-            help="Set a starting biomass. Repeatable.",
-            rich_help_panel=_PANEL,
-        ),
+        list[str] | None, flag("Set a starting biomass. Repeatable.", "SPECIES=VALUE", _PANEL)
     ] = None
 
     def model(self) -> "trophic.Model":
@@ -97,7 +85,8 @@ class Source:
             model = self.origin.model()
             if self.preset is not None:
                 raise InputError(
-                    f"--preset is for webs, and {quoted(self.origin.source)} is a model."
+                    f"--preset is for webs, and {quoted(self.origin.source)} is a model. "
+                    "Leave it out."
                 )
             model = model.set(settings)
         elif self.preset is None:
@@ -109,29 +98,3 @@ class Source:
             model = getattr(trophic.presets, self.preset)(self.origin.web(), **settings)
             tell(model.notes)
         return model.set(start=assignments("--start", self.start)) if self.start else model
-
-
-def assignments(flag: str, texts: Iterable[str] | None) -> dict[str, Any]:
-    """NAME=VALUE pairs. A value that is not a number is left as text, to be read as a formula."""
-    values: dict[str, Any] = {}
-    for text in texts or ():
-        name, value = split(flag, text, "NAME=VALUE")
-        try:
-            values[name] = float(value)
-        except ValueError:
-            values[name] = value
-    return values
-
-
-def split(flag: str, text: str, form: str) -> tuple[str, str]:
-    """The two sides of a flag's `=`. A formula can hold `<=` and `>=`, and a name can hold `=`."""
-    cuts = [k for k, c in enumerate(text) if c == "=" and text[k - 1 : k] not in ("<", ">")]
-    if not cuts or not text[: cuts[-1]].strip() or not text[cuts[-1] + 1 :].strip():
-        raise InputError(f"{flag} takes {form}, not {quoted(text)}.")
-    return text[: cuts[-1]].strip(), text[cuts[-1] + 1 :].strip()
-
-
-def tell(notes: Iterable[str]) -> None:
-    """Print notes to standard error."""
-    for note in notes:
-        print(f"Note: {note}", file=sys.stderr)

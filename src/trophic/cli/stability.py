@@ -6,7 +6,7 @@ import trophic
 from trophic.cli.options import Running, flag, given
 from trophic.cli.output import Output
 from trophic.cli.source import Source
-from trophic.cli.sweep import grid
+from trophic.cli.values import grid
 from trophic.errors import InputError
 
 _INVASION, _PRESS = "Invasion, in place of the equilibria", "Press, in place of the equilibria"
@@ -21,7 +21,7 @@ def command(
         flag("Measure this species' growth when rare. Repeatable.", "SPECIES", _INVASION),
     ] = None,
     vary: Annotated[
-        str | None, flag("Do so at each of these values.", "NAME=LOW:HIGH:COUNT", _INVASION)
+        list[str] | None, flag("Do so at each of these values.", "NAME=LOW:HIGH:COUNT", _INVASION)
     ] = None,
     transient: Annotated[float | None, flag("As for classify.", "T", _INVASION)] = None,
     window: Annotated[float | None, flag("As for classify.", "T", _INVASION)] = None,
@@ -40,13 +40,14 @@ def command(
     if (vary or spans) and not invader:
         raise InputError("--vary, --transient and --window go with --invader. See also: branch.")
     if equilibrium is not None and not press:
-        raise InputError("--equilibrium goes with --press.")
-    model, rtol = source.model(), given(rtol=running.rtol)
+        raise InputError("--equilibrium goes with --press. Add that, or leave it out.")
+    model, options = source.model(), running.arguments("rtol", "seed")
     if invader:
-        rates = trophic.invasion(model, invader, grid([vary]) if vary else None, **spans, **rtol)
+        spans |= running.arguments("rtol")
+        rates = trophic.invasion(model, invader, grid(vary) if vary else None, **spans)
         output.deliver(rates, "invasion.csv")
     elif press:
-        response = trophic.press(model, press, equilibrium=equilibrium, seed=running.seed, **rtol)
+        response = trophic.press(model, press, equilibrium=equilibrium, **options)
         output.deliver(response, "response.csv")
     else:
-        output.deliver(trophic.stability(model, seed=running.seed, **rtol), "equilibria.csv")
+        output.deliver(trophic.stability(model, **options), "equilibria.csv")
