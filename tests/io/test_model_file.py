@@ -1,3 +1,5 @@
+import tomllib
+
 import examples
 import pytest
 from hypothesis import given
@@ -6,16 +8,22 @@ from hypothesis import strategies as st
 import trophic
 from trophic import InputError
 from trophic.io import model_file
-from trophic.io.model_file import built_in_models, from_toml, to_toml
+from trophic.io.model_file import built_in_models, to_toml
 
 NAMES = st.text(min_size=1, max_size=8).filter(lambda name: name.isprintable() and name.strip())
 TEXT = 'format = 1\nname = "étang"\n[species.R]\ngrowth = 1\n'
 
 
+def reread(model):
+    tables = tomllib.loads(to_toml(model))
+    assert tables.pop("format") == 1
+    return trophic.Model(**tables)
+
+
 @pytest.mark.parametrize("name", built_in_models())
 def test_built_in_models_round_trip(name):
     model = trophic.load(name)
-    assert from_toml(to_toml(model)) == model
+    assert reread(model) == model
 
 
 def test_a_saved_model_runs_to_the_same_bits(tmp_path):
@@ -35,7 +43,7 @@ def test_any_names_and_numbers_round_trip(names, description, rate):
         species={name: {"death": rate} for name in names},
         links=[{"resource": names[0], "consumer": names[1], "law": "type1", "rate": "p"}],
     )
-    assert from_toml(to_toml(model)) == model
+    assert reread(model) == model
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])

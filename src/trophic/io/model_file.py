@@ -47,11 +47,6 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     write(path, to_toml(model))
 
 
-def from_toml(text: str) -> Model:
-    """The model in the text of a model file."""
-    return _model(_parsed(text))
-
-
 def read_tables(path: Path) -> dict[str, Any]:
     """The tables of a TOML file, however an editor has saved it."""
     try:

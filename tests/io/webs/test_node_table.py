@@ -131,3 +131,9 @@ def test_masses_that_are_not_plain_numbers_are_left_with_a_note(read, noted, hea
     web = read("prey,predator\na,b\n", nodes=[["name", header], ["a", cell], ["b", cell]])
     assert "mass" not in web.traits
     assert noted(web, header, "not read as the mass")
+
+
+def test_a_name_that_ends_in_a_full_stop_does_not_double_it():
+    nodes = [["name", "mass"], ["algae", 1], ["Daphnia", 2], ["Nostoc sp.", None]]
+    web = read_web([["resource", "consumer"], ["algae", "Daphnia"]], nodes=nodes)
+    assert [note[-11:] for note in web.notes if "Nostoc" in note] == [" Nostoc sp."] * 2

@@ -9,7 +9,7 @@ from enum import IntEnum
 from statistics import fmean, geometric_mean
 from typing import TypeVar
 
-from trophic.errors import InputError, listed, unknown
+from trophic.errors import InputError, ended, listed, unknown
 from trophic.io.webs import vocabulary
 from trophic.io.webs.reading import Reading
 from trophic.web.web import Trait, check_size
@@ -100,7 +100,7 @@ class Draft:
             return
         if reading.duplicates == "merge":
             self.rekey({key: keys[0] for keys in shared.values() for key in keys})
-            reading.note(f"Merged the nodes that share a name: {listed(shared, 6)}.")
+            reading.note(f"Merged the nodes that share a name: {ended(listed(shared, 6))}")
             return
         stages = next((v for t, v in self.traits.items() if t in vocabulary.STAGE_HEADERS), {})
         taken = set(self.names.values())
@@ -114,7 +114,7 @@ class Draft:
                 self.names[key] = fresh
         example = listed((self.names[key] for key in next(iter(shared.values()))), 3)
         reading.note(
-            f"Duplicate names: {listed(shared, 6)}. The nodes were kept apart, as {example}; "
+            f"Duplicate names: {ended(listed(shared, 6))} The nodes were kept apart, as {example}; "
             "--duplicates merge joins them."
         )
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from difflib import SequenceMatcher, get_close_matches
 
-from trophic.errors import InputError, listed, quoted
+from trophic.errors import InputError, ended, listed, quoted
 from trophic.io.webs.draft import grouped
 from trophic.io.webs.reading import Reading
 from trophic.io.webs.vocabulary import folded, words
@@ -53,7 +53,7 @@ def pair(origin: str, rows: Sequence[str], columns: Sequence[str], reading: Read
         shown = listed((f"{columns[k]} = {rows[pairing[k]]}" for k in inexact), 3)
         reading.note(
             f"{origin}: column labels that differ from the row labels were matched by {how}: "
-            f"{shown}. --match name keeps them apart."
+            f"{ended(shown)} --match name keeps them apart."
         )
     return pairing
 
@@ -178,6 +178,8 @@ def _check_rest(
         )
     if stems := _unique_matches(rows, columns, pairing, _stem):
         shown = listed((f"{columns[k]} and {rows[row]}" for k, row in stems.items()), 3)
-        reading.note(f"{origin}: read as different species: {shown}. --match similar joins them.")
+        reading.note(
+            f"{origin}: read as different species: {ended(shown)} --match similar joins them."
+        )
     elif not pairing:
         reading.note(f"{origin}: no label is both a row and a column, so the web has two levels.")

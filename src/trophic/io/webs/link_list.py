@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
-from trophic.errors import InputError, listed, quoted, unknown
+from trophic.errors import InputError, ended, listed, quoted, unknown
 from trophic.io.webs import link_ends, vocabulary
 from trophic.io.webs import table as tables
 from trophic.io.webs.cells import MARKS, is_missing, readings
@@ -40,7 +40,7 @@ def read(
     link_ends.check_other_columns(table, ends, reading)
     draft = from_table(_without_non_links(table, reading), ends, known, reading)
     if joined := [name for name in draft.names.values() if name in grid.respaced]:
-        reading.note(f"Read as one name with and without stray spaces: {listed(joined, 6)}.")
+        reading.note(f"Read as one name with and without stray spaces: {ended(listed(joined, 6))}")
     return draft
 
 
@@ -117,7 +117,7 @@ def _of_one_web(table: Table, reading: Reading) -> Table:
     for header, cells in zip(table.headers, table.columns, strict=True):
         if _names_web(header) and len(webs := dict.fromkeys(filter(None, cells))) > 1:
             raise InputError(
-                f"{table.origin} holds {len(webs)} webs: {listed(webs, 8)}. "
+                f"{table.origin} holds {len(webs)} webs: {ended(listed(webs, 8))} "
                 f"Choose one, as in --where {quoted(f'{header}={next(iter(webs))}')}."
             )
     return table
@@ -149,12 +149,12 @@ def _of_chosen_types(table: Table, reading: Reading) -> Table:
     shown = listed(f"{name} ({count:,})" for name, count in counts.most_common())
     if not all(map(vocabulary.is_feeding, counts)):
         raise InputError(
-            f"{table.origin} has link types that are not feeding: {shown}. "
+            f"{table.origin} has link types that are not feeding: {ended(shown)} "
             "Pass --link-types once for each type to keep, or --link-types all."
         )
     if len(counts) > 1:
         reading.note(
-            f"Kept all {len(counts)} link types: {shown}. --link-types chooses among them."
+            f"Kept all {len(counts)} link types: {ended(shown)} --link-types chooses among them."
         )
     return table
 
@@ -220,8 +220,9 @@ def _keys(
         alike = grouped((name.casefold(), name) for name in spelling.values() if len(name) > 3)
         if mixed := [names for names in alike.values() if len(names) > 1]:
             spelling |= {n: max(names, key=counts.__getitem__) for names in mixed for n in names}
+            shown = listed(map(" = ".join, mixed), 4)
             reading.note(
-                f"Names that differ only in case were merged: {listed(map(' = '.join, mixed), 4)}. "
+                f"Names that differ only in case were merged: {ended(shown)} "
                 "--duplicates separate keeps them apart."
             )
     cells = [spelling[cell] for cell in cells]
@@ -235,7 +236,7 @@ def _keys(
             return keys, dict(zip(keys, cells, strict=True))
         if split:
             reading.note(
-                f"Merged species with more than one {header}: {listed(split, 6)}. "
+                f"Merged species with more than one {header}: {ended(listed(split, 6))} "
                 "--duplicates separate keeps them apart."
             )
     return cells, {cell: cell for cell in spelling.values()}

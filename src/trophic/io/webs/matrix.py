@@ -1,6 +1,6 @@
 """Reads the links of a matrix of marks, weights or signs."""
 
-from trophic.errors import InputError, listed, quoted
+from trophic.errors import InputError, ended, listed, quoted
 from trophic.io.webs import labels, matrix_clues, vocabulary
 from trophic.io.webs.cells import MARKS, is_missing
 from trophic.io.webs.draft import Draft
@@ -34,7 +34,9 @@ def read(matrix: Matrix, reading: Reading) -> Draft:
     if matrix.traits:
         headers, cells = zip(*matrix.traits, strict=True)
         if named := listed(filter(None, headers), 6):
-            reading.note(f"{grid.origin}: these columns were read as traits, not species: {named}.")
+            reading.note(
+                f"{grid.origin}: these columns were read as traits, not species: {ended(named)}"
+            )
         table = Table(
             grid.origin, headers, cells, [grid.lines[k] for k in matrix.body], grid.numbers
         )

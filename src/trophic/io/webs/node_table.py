@@ -1,6 +1,6 @@
 """Node tables: one row per species, joined to the links by name or by id."""
 
-from trophic.errors import InputError, listed, quoted, suggestion
+from trophic.errors import InputError, ended, listed, quoted, suggestion
 from trophic.io.webs import table as tables
 from trophic.io.webs import vocabulary
 from trophic.io.webs.cells import is_missing, readings
@@ -92,7 +92,7 @@ def _key_column(table: Table, wanted: set[str], reading: Reading) -> int:
     if best is None or (wanted and not merit(best)[0]):
         raise InputError(
             f"{table.origin} has no column with the species of the links: "
-            f"{listed(sorted(wanted), 3)}. Add one, headed name."
+            f"{ended(listed(sorted(wanted), 3))} Add one, headed name."
         )
     return best
 
@@ -121,7 +121,7 @@ def _check_repeats(table: Table, rows: dict[str, list[int]], reading: Reading) -
                     "or pass --duplicates merge to average them."
                 )
     if repeated:
-        reading.note(f"{table.origin}: duplicate names count once: {listed(repeated, 6)}.")
+        reading.note(f"{table.origin}: duplicate names count once: {ended(listed(repeated, 6))}")
 
 
 def _matched(draft: Draft, table: Table, keys: list[str], reading: Reading) -> dict[str, str]:
@@ -143,6 +143,6 @@ def _matched(draft: Draft, table: Table, keys: list[str], reading: Reading) -> d
             )
     if respelt:
         reading.note(
-            f"Matched to {table.origin} despite case or punctuation: {listed(respelt, 4)}."
+            f"Matched to {table.origin} despite case or punctuation: {ended(listed(respelt, 4))}"
         )
     return matched

@@ -1,6 +1,6 @@
 """Decides who eats whom: whether the first end of each pair is the resource or the consumer."""
 
-from trophic.errors import InputError, listed
+from trophic.errors import InputError, ended, listed
 from trophic.io.webs import vocabulary
 from trophic.io.webs.draft import Clue, Draft, Strength
 from trophic.io.webs.reading import Reading
@@ -53,7 +53,7 @@ def _note_doubts(draft: Draft, way: bool, clues: list[Clue], reading: Reading) -
     if against:
         reading.note(
             f"The web may be upside down. It was read so that {_meaning(draft, way)}, but for the "
-            f"reverse: {'; '.join(against)}. {_FLAGS[not way]} turns it over."
+            f"reverse: {ended('; '.join(against))} {_FLAGS[not way]} turns it over."
         )
 
 

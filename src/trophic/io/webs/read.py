@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from trophic.errors import InputError, quoted
 from trophic.io.webs.draft import Draft
 from trophic.io.webs.orientation import resources_come_first
 from trophic.io.webs.reading import Reading, assignments, several
@@ -66,12 +65,7 @@ def read_web(
         decimal=decimal,
     )
     draft = draft_of(source, nodes, sheet, reading)
-    for role, header in reading.columns.items():
-        if header and role not in reading.roles_found:
-            raise InputError(
-                f"{draft.origin}: found no column {quoted(header)} to read as {role}. "
-                "Check the header in --columns."
-            )
+    reading.require_used(draft.origin)
     draft.drop(reading)
     draft.check_size()
     draft.settle_names(reading)

@@ -34,6 +34,7 @@ class Reading:
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
     roles_found: set[str] = field(default_factory=set)
+    matrix_found: bool = False
 
     def __post_init__(self) -> None:
         for option, choices in _CHOICES.items():
@@ -48,6 +49,18 @@ class Reading:
             except (LookupError, ValueError):
                 usual = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "mac-roman", "shift-jis")
                 raise unknown("encoding", self.encoding, usual, "--encoding") from None
+
+    def require_used(self, origin: str) -> None:
+        """Refuse a choice that had nothing to apply to, once the source has been read."""
+        for role, header in self.columns.items():
+            if header and role not in self.roles_found:
+                raise InputError(
+                    f"{origin}: found no column {quoted(header)} to read as {role}. "
+                    "Check the header in --columns."
+                )
+        for option in ("match", "signs"):
+            if getattr(self, option) and not self.matrix_found:
+                raise InputError(f"{origin} is not a matrix. Leave out --{option}.")
 
     def note(self, text: str) -> None:
         """Tell the user, once, what was assumed or noticed."""

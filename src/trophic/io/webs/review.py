@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trophic.errors import listed, quoted
+from trophic.errors import ended, listed, quoted
 from trophic.io.webs import vocabulary
 from trophic.io.webs.draft import grouped
 from trophic.web.levels import reached
@@ -17,10 +17,10 @@ def review(web: Web) -> Iterator[str]:
     names = web.species
     roles = dict(zip(names, web.roles, strict=True))
     if isolated := [name for name in names if roles[name] == "isolated"]:
-        yield f"Isolated species, linked to no other: {listed(isolated, 6)}."
+        yield f"Isolated species, linked to no other: {ended(listed(isolated, 6))}"
     if pseudo := [name for name in names if vocabulary.is_pseudo(name)]:
         yield (
-            f"Pseudo-nodes were kept as species: {listed(pseudo, 6)}. "
+            f"Pseudo-nodes were kept as species: {ended(listed(pseudo, 6))} "
             f"--drop {quoted(pseudo[0])} leaves one out."
         )
     yield from _feeding(web, roles)
@@ -28,7 +28,7 @@ def review(web: Web) -> Iterator[str]:
     for trait in ("mass", "biomass"):
         values = web.traits.get(trait, ())
         if any(values) and (gaps := [n for n, v in zip(names, values, strict=True) if v is None]):
-            yield f"The {trait} is missing for {listed(gaps, 6)}."
+            yield f"The {trait} is missing for {ended(listed(gaps, 6))}"
 
 
 def _feeding(web: Web, roles: dict[str, str]) -> Iterator[str]:
@@ -43,22 +43,22 @@ def _feeding(web: Web, roles: dict[str, str]) -> Iterator[str]:
             animals.add(name)
     eating = {consumer for _, consumer in web.links}
     if odd := [name for name in web.species if name in producers and name in eating]:
-        yield f"Classed as producers, yet they eat: {listed(odd, 6)}."
+        yield f"Classed as producers, yet they eat: {ended(listed(odd, 6))}"
     if odd := [name for name in web.species if name in animals and roles[name] == "basal"]:
-        yield f"Classed as consumers, yet they eat no other species: {listed(odd, 6)}."
+        yield f"Classed as consumers, yet they eat no other species: {ended(listed(odd, 6))}"
     sources = [
         name in producers or (name not in eating and name not in animals) for name in web.species
     ]
     fed = reached(np.array(sources), *web._ends)
     stranded = [n for n, ok in zip(web.species, fed, strict=True) if not ok and n in eating]
     if stranded:
-        yield f"Consumers with no path to a producer: {listed(stranded, 6)}."
+        yield f"Consumers with no path to a producer: {ended(listed(stranded, 6))}"
 
 
 def _spelling(names: tuple[str, ...]) -> Iterator[str]:
     alike = grouped((vocabulary.folded(name), name) for name in names if len(name) > 3)
     if twins := [" and ".join(group) for group in alike.values() if len(group) > 1]:
-        yield f"Read as different species, though spelt almost alike: {listed(twins, 4)}."
+        yield f"Read as different species, though spelt almost alike: {ended(listed(twins, 4))}"
     known = set(names)
     lists = [n for n in names if len(parts := re.split(r" ?[;,|] ?", n)) > 1 and known & {*parts}]
     if lists:

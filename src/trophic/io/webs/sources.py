@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from trophic.errors import InputError, listed, quoted, suggestion, unknown
+from trophic.errors import InputError, ended, listed, quoted, suggestion, unknown
 from trophic.io.webs import (
     files,
     graphs,
@@ -38,6 +38,7 @@ _NODES = re.compile(r"nodes?|species|taxa|vertices|traits")
 def draft_of(source: Any, nodes: Any, sheet: str | int | None, reading: Reading) -> Draft:
     """The draft of whatever the user gave, joined to its node table."""
     if not isinstance(source, str | os.PathLike):
+        _refuse_sheet("The source", sheet)
         if hasattr(source, "is_directed"):
             return _joined(graphs.from_networkx("the graph", source, reading), nodes, reading)
         return _from_grid(_grid_of(source, "the table", reading), nodes, reading)
@@ -57,8 +58,7 @@ def _from_file(path: Path, nodes: Any, sheet: str | int | None, reading: Reading
     data = files.contents(path)
     if grids.is_workbook(data):
         return _from_workbook(path.name, data, nodes, sheet, reading)
-    if sheet is not None:
-        raise InputError(f"{path.name} is not a workbook, so it has no sheets. Leave out --sheet.")
+    _refuse_sheet(path.name, sheet)
     text = files.decoded(data, path.name, reading)
     if re.match(r"\s*<([?!]|(\w+:)?graphml)", text):
         return _joined(graphs.from_graphml(path.name, text, reading), nodes, reading)
@@ -80,6 +80,7 @@ def _from_folder(folder: Path, nodes: Any, sheet: str | int | None, reading: Rea
     tables = [p for p in paths if p.suffix.lower() in _TABLES]
     links = _file_for(tables, _LINKS, ("links", "trophic_links"))
     if links is None and (saved := [p for p in paths if p.suffix.lower() == ".json"]):
+        _refuse_sheet(folder.name, sheet)
         files.check_bytes(folder.name, sum(path.stat().st_size for path in saved))
         texts = {p.name: files.decoded(files.contents(p), p.name, reading) for p in saved}
         return _joined(mangal.from_json(folder.name, texts, reading), nodes, reading)
@@ -94,6 +95,11 @@ def _from_folder(folder: Path, nodes: Any, sheet: str | int | None, reading: Rea
     if (properties := folder / "properties.csv") in paths:
         _add_properties(draft, _grid_of(properties, "", reading), reading)
     return draft
+
+
+def _refuse_sheet(origin: str, sheet: str | int | None) -> None:
+    if sheet is not None:
+        raise InputError(f"{origin} is not a workbook, so it has no sheets. Leave out --sheet.")
 
 
 def _file_for(paths: list[Path], pattern: re.Pattern[str], usual: tuple[str, ...]) -> Path | None:
@@ -134,7 +140,7 @@ def _from_workbook(
         if len(webs) != 1:
             fault = "several sheets that hold a web" if webs else "no sheet that looks like a web"
             raise InputError(
-                f"{origin} has {fault}: {listed(webs or sheets)}. Choose with --sheet."
+                f"{origin} has {fault}: {ended(listed(webs or sheets))} Choose with --sheet."
             )
         (chosen,) = webs
         reading.note(
@@ -215,6 +221,7 @@ def _reader(grid: Grid, reading: Reading) -> Callable[[Collection[str]], Draft]:
             return partial(link_list.read, grid, row, ends, reading=reading)
     named = [reading.columns[role] for role in ("resource", "consumer") if role in reading.columns]
     if not named and (found := matrix_layout.find(grid)):
+        reading.matrix_found = True
         return lambda _: matrix.read(found, reading)
     if numbered := link_ends.find_headerless(grid, reading):
         return partial(link_list.read, grid, None, numbered, reading=reading)
@@ -226,7 +233,7 @@ def _reader(grid: Grid, reading: Reading) -> Callable[[Collection[str]], Draft]:
             )
     raise InputError(
         f"{grid.origin} is neither a matrix nor a link list with known headers; it has "
-        f"{listed(headers, 8)}. Head two columns resource and consumer, or name them with "
+        f"{ended(listed(headers, 8))} Head two columns resource and consumer, or name them with "
         "--columns resource=HEADER --columns consumer=HEADER."
     )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from trophic.errors import InputError, listed, quoted
+from trophic.errors import InputError, ended, listed, quoted
 from trophic.io.webs import vocabulary
 from trophic.io.webs.cells import is_missing, readings
 from trophic.io.webs.reading import Reading
@@ -109,7 +109,7 @@ def _classes(origin: str, cells: Sequence[str], reading: Reading) -> dict[str, T
     classes: dict[str, Trait] = {cell: vocabulary.metabolic_class(cell) for cell in cells}
     if others := [cell for cell, found in classes.items() if found is None]:
         reading.note(
-            f"{origin}: these metabolic classes count as missing: {listed(others)}. "
+            f"{origin}: these metabolic classes count as missing: {ended(listed(others))} "
             f"The known ones are {listed(vocabulary.METABOLIC_CLASSES)}."
         )
     return classes

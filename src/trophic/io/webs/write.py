@@ -12,7 +12,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from trophic._atomic import replacing_files, write
-from trophic.errors import InputError, TrophicWarning, listed, quoted, unknown
+from trophic.errors import InputError, TrophicWarning, ended, listed, quoted, unknown
 from trophic.io.spreadsheet import guarded
 from trophic.io.webs.cells import is_missing, tidy
 from trophic.io.webs.graphs import ORIENTATION
@@ -54,7 +54,7 @@ def write_web(web: Web, path: str | os.PathLike[str], *, layout: str | None = No
                 "Rename the species, or write GraphML."
             )
     if untidy := [name for name in web.species if tidy(name) != name]:
-        _warn(f"These names will be read back without stray spaces: {listed(untidy, 6)}.")
+        _warn(f"These names will be read back without stray spaces: {ended(listed(untidy, 6))}")
     try:
         _WRITERS[layout](web, path)
     except OSError as error:
@@ -110,7 +110,9 @@ def _write_matrix(web: Web, path: Path) -> None:
     given = web.link_traits.get("weight", ())
     weighted = bool(given) and all(isinstance(weight, float) and weight > 0 for weight in given)
     if lost := [*web.traits, *(t for t in web.link_traits if t != "weight" or not weighted)]:
-        _warn(f"A matrix does not hold {listed(lost)}. Write a folder or GraphML to keep them.")
+        _warn(
+            f"A matrix does not hold {ended(listed(lost))} Write a folder or GraphML to keep them."
+        )
     weights = dict(zip(web.links, given if weighted else [1] * len(web.links), strict=True))
     rows = ([r, *(weights.get((r, c), 0) for c in web.species)] for r in web.species)
     _save([["resource \\ consumer", *web.species], *rows], path)
