@@ -27,7 +27,7 @@ def test_series_shows_the_data_and_marks_extinctions():
 
 def test_phase_portraits():
     run = trophic.simulate(trophic.load("subsidy"), 100)
-    assert run.plot("phase").get_zlabel() == "P biomass"
+    assert run.plot("phase").get_zlabel() == "Biomass of P"
     flat = run.plot("phase", ax=pyplot.subplots()[1], species=["C", "P"])
     np.testing.assert_array_equal(flat.lines[0].get_xydata(), run.data.biomass[:, 1:])
     with pytest.raises(InputError, match='Did you mean "phase"'):

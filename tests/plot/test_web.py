@@ -89,3 +89,15 @@ def test_the_keys_leave_a_small_web_its_height():
     ax = draw_web(web, weights=weights, sizes={"a": 900, "b": 20, "c": 1})
     ax.figure.canvas.draw()
     assert ax.get_position().height > 0.8
+
+
+@pytest.mark.parametrize("size", [3, 12])
+def test_short_axes_keep_their_levels_apart_and_their_keys_in_view(size):
+    web = cascade(size)
+    _, ax = pyplot.subplots(figsize=(6, 2.4), layout="constrained")
+    weights = {link: k + 1 for k, link in enumerate(web.links)}
+    draw_web(web, ax=ax, weights=weights, sizes={n: k + 1 for k, n in enumerate(web.species)})
+    ax.figure.canvas.draw()
+    heights = ax.transData.transform(ax.collections[0].get_offsets())[:, 1]
+    assert np.ptp(heights) > 0.45 * ax.figure.bbox.height
+    assert ax.get_legend().get_window_extent().y0 >= 0

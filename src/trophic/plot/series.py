@@ -116,7 +116,7 @@ def draw_phase(
     ax.plot(*path[:1].T, "o", markerfacecolor="white", color=INK, label="start")
     ax.plot(*path[-1:].T, "o", color=PALETTE[2], label="end")
     ax.legend(frameon=False)
-    names = [f"{plain(run.model.species[k])} biomass" for k in chosen]
+    names = [f"Biomass of {plain(run.model.species[k])}" for k in chosen]
     ax.set(
         title=plain(run.model.name),
         **dict(zip(("xlabel", "ylabel", "zlabel"), names, strict=False)),

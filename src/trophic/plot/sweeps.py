@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -188,7 +187,7 @@ def _losses(lost: NDArray[np.bool_], names: NDArray[Any]) -> list[tuple[str, Any
     """A label, the cells and a hatching for each set of lost species, or for each count."""
     if len(names) <= len(_HATCHES):
         keys = lost @ (1 << np.arange(len(names))[::-1])
-        common = sorted(key for key, _ in Counter(keys[keys > 0].tolist()).most_common())
+        common = np.unique(keys[keys > 0]).tolist()
         if len(common) <= len(_HATCHES):
             # A set keeps its hatching from map to map, where the hatchings suffice.
             stable = max(common, default=0) <= len(_HATCHES)

@@ -28,6 +28,7 @@ _COLOURS = {
 }
 _LINK = "#5F6B76"
 _LONGEST_NAME = 26
+_USUAL_HEIGHT = 250  # Points. On shorter axes, markers and links shrink.
 _MOST_ARROWS = 150
 _MOST_LINES = 20_000
 # Font size and whether the names stand upright, from the most to the least readable.
@@ -68,15 +69,17 @@ def draw_web(
         width = float(np.clip(2.6 + 1.25 * count**0.5, least, 16))
         ax = axes(None, (width, float(np.clip(0.68 * width, 4, 10))))
 
-    radius = float(np.clip(24 / count**0.4, 2, 9))
-    thickest = float(np.clip(40 / max(len(web.links), 1) ** 0.45, 2.5, 7))
-    radii, size_key = _scaled(web.species, sizes, radius, (0.35 * radius, 1.6 * radius))
+    levels, (_, height) = _draw_frame(ax, web), _room(ax)
+    shrink = float(np.clip(height / _USUAL_HEIGHT, 0.5, 1))
+    radius = shrink * float(np.clip(24 / count**0.4, 2, 9))
+    thickest = shrink * float(np.clip(40 / max(len(web.links), 1) ** 0.45, 2.5, 7))
+    largest = min(1.6 * radius, 10 * shrink)
+    radii, size_key = _scaled(web.species, sizes, radius, (0.22 * largest, largest))
     widths, weight_key = _scaled(web.links, weights, thickest / 5, (0.4, thickest))
     radii[radii == 0] = 0.3 * radius
     gone = np.array([name in lost for name in web.species])
     roles = np.where(gone, "lost", web.roles)
 
-    levels = _draw_frame(ax, web)
     _draw_keys(ax, web, roles, (weight_label, weight_key), (size_label, size_key))
     layout = _arrange(ax, web, levels, radii)
     drawn = _strongest(web, widths)
@@ -154,6 +157,15 @@ def _draw_frame(ax: Axes, web: Web) -> Floats:
     return levels
 
 
+def _room(ax: Axes) -> Floats:
+    """The width and the height of the axes in points, once the figure is laid out."""
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
+    return np.array(ax.bbox.size) * 72 / figure.dpi
+
+
 def _draw_keys(
     ax: Axes,
     web: Web,
@@ -176,36 +188,41 @@ def _draw_keys(
         (*weights, stroke),
         (*sizes, lambda label, radius: dot(label, _LINK, 2 * radius, mew=0)),
     ]
+    keys, gap = [handles], stroke("", 0)
     for title, samples, sample in sections:
         if samples:
-            handles.append(Line2D([], [], ls="", label=f"\n{plain(title)}"))
-            handles += [sample(f"{value:g}", length) for value, length in samples.items()]
-    spacing = max(0.6, max(sizes[1].values(), default=0) / 8)
-    ax.legend(
-        handles=handles,
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize=8,
-        labelspacing=spacing,
-        handletextpad=max(0.8, spacing),
-    )
+            entries = [sample(f"{value:g}", length) for value, length in samples.items()]
+            keys.append([stroke(plain(title), 0), *entries])
+    stacked = [entry for key in keys for entry in (gap, *key)][1:]
+    abreast = [entry for key in keys for entry in key + [gap] * (max(map(len, keys)) - len(key))]
+    # A legend that is taller than the axes would make the layout engine squash them.
+    for entries, columns, font in ((stacked, 1, 8), (stacked, 1, 6), (abreast, len(keys), 6)):
+        spacing = max(0.5, 1.7 * max(sizes[1].values(), default=0) / font - 1)
+        legend = ax.legend(
+            handles=entries,
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            ncols=columns,
+            frameon=False,
+            fontsize=font,
+            labelspacing=spacing,
+            handletextpad=max(0.8, spacing),
+            columnspacing=1,
+        )
+        if legend.get_window_extent().height <= ax.bbox.height:
+            break
 
 
 def _arrange(ax: Axes, web: Web, levels: Floats, radii: Floats) -> _Layout:
     """Choose the largest lettering at which no names overlap, and set the limits to suit."""
-    figure = ax.get_figure(root=True)
-    assert figure is not None
-    if (engine := figure.get_layout_engine()) is not None:
-        engine.execute(figure)
-    width, height = np.array(ax.bbox.size) * 72 / figure.dpi
+    width, height = _room(ax)
     wanted = web_layout.spread(levels, *web._ends)
     names = [n if len(n) <= _LONGEST_NAME else f"{n[: _LONGEST_NAME - 1]}…" for n in web.species]
     lengths = _text_lengths(names)
     rank = np.argsort(np.argsort(-np.bincount(np.concatenate(web._ends), minlength=len(names))))
 
     attempts = [(font, upright, len(names)) for font, upright in _LETTERINGS if len(names) <= 300]
-    attempts += [(7, False, most) for most in (40, 20, 10, 0)]
+    attempts += [(7, False, most) for most in (40, 20, 10, 5, 3, 0) if most < len(names)]
     for font, upright, most in attempts:
         text = np.where(rank < most, font * lengths, 0)
         line = np.where(rank < most, 1.15 * font, 0)
@@ -214,7 +231,10 @@ def _arrange(ax: Axes, web: Web, levels: Floats, radii: Floats) -> _Layout:
         below = radii + 3 + np.where(levels == 1, along, 0)
         above = radii + 3 + np.where(levels == 1, 0, along)
         rise = max(levels.max() - 1, 0.5)
-        per_level = max(height - below.max() - above.max() - 8, height / 4) / rise
+        left = height - below.max() - above.max() - 8
+        if most and left < height / 2:  # The names would squash the levels.
+            continue
+        per_level = max(left, height / 4) / rise
         # In a crowded web, the markers of species without a name may overlap.
         half = np.where(rank < most, np.maximum(across / 2, radii + 1), 0)
         y = levels * per_level
@@ -253,7 +273,8 @@ def _draw_caption(ax: Axes, web: Web, layout: _Layout) -> None:
     """Say what a crowded diagram leaves out."""
     said = []
     if (named := sum(map(bool, layout.names))) < len(web.species):
-        said.append(f"The {named} best-connected of {len(web.species):,} species are named.")
+        some = f"The {named} best-connected" if named else "None"
+        said.append(f"{some} of {len(web.species):,} species are named.")
     if sum(resource != consumer for resource, consumer in web.links) > _MOST_LINES:
         said.append(f"{_MOST_LINES:,} of {len(web.links):,} links are drawn.")
     ax.set_xlabel(" ".join(said), fontsize=8)
