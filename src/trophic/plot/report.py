@@ -159,4 +159,6 @@ class Report:
 def _cell(value: Any) -> str:
     if pd.isna(value):
         return "–"
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
     return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import importlib
+import logging
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 import trophic
-from trophic.errors import unknown, whole
 
 STUDIES = ("subsidies", "weak-links", "switching", "chains", "web1984")
+_PREVIEW = " This is a quick run on few points: its verdicts are only a preview."
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,16 @@ class Options:
     rtol: float | None = None
     workers: int | None = None
     progress: bool = True
+
+    @property
+    def running(self) -> dict[str, Any]:
+        """The keywords that every analysis takes. The study tells of its own progress."""
+        return {"progress": False} | ({} if self.rtol is None else {"rtol": self.rtol})
+
+    def tell(self, step: str) -> None:
+        """Log the step that begins."""
+        if self.progress:
+            logging.getLogger("trophic").info(step)
 
 
 def reproduce(
@@ -46,8 +58,10 @@ def reproduce(
         rtol: In place of the study's own tolerance.
     """
     if study not in (*STUDIES, "all"):
-        raise unknown("study", study, (*STUDIES, "all"))
-    options = Options(quick, whole("seed", seed), rtol, workers, progress)
+        raise trophic.InputError(
+            f"Unknown study {study!r}. Choose from: {', '.join(STUDIES)}, all."
+        )
+    options = Options(quick, seed, rtol, workers, progress)
     report = _index(out, options) if study == "all" else _run(study, options)
     if out is not None:
         report.save(out)
@@ -57,23 +71,24 @@ def reproduce(
 def _run(study: str, options: Options) -> trophic.Report:
     module = importlib.import_module(f"{__name__}.{study.replace('-', '_')}")
     report: trophic.Report = module.run(options)
-    if options.quick:
-        report.summary += " This is a quick run on few points: its verdicts are only a preview."
+    report.summary += _PREVIEW * options.quick
     return report
 
 
 def _index(out: str | os.PathLike[str] | None, options: Options) -> trophic.Report:
     index = trophic.Report(
-        "Five classic food-web studies", "Each study is rerun in full, and each claim is checked."
+        "Five classic food-web studies", "Each study is rerun, and each claim is checked."
     )
+    index.summary += _PREVIEW * options.quick
     tallies = []
     for study in STUDIES:
+        options.tell(f"Study: {study}")
         report = _run(study, options)
-        if out is not None:
-            report.save(Path(out) / study)
         index.heading(report.title)
         index.text(report.summary)
-        index.link(f"Open the report on {study}", f"{study}/report.html")
+        if out is not None:
+            report.save(Path(out) / study)
+            index.link(f"Open the report on {study}", f"{study}/report.html")
         index.include(report, prefix=study)
         tallies.append({"study": study, **report.tally})
     index.heading("Verdicts")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,11 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from trophic.studies import Options
-
-
-def running(options: Options) -> dict[str, Any]:
-    """The keywords that every long analysis takes."""
-    return {"progress": options.progress} | ({"rtol": options.rtol} if options.rtol else {})
 
 
 @dataclass(frozen=True)
@@ -48,20 +44,20 @@ class Diagram:
             window=window,
             extend=1,
             workers=options.workers,
-            **running(options),
+            **options.running,
         )
         branch = trophic.branch(
             model,
             {name: (values[0], values[-1])},
             cycles=0 if options.quick else None,
             seed=options.seed,
-            **running(options),
+            **options.running,
         )
         return cls(sweep, branch)
 
     def cells(self, low: float = -np.inf, high: float = np.inf) -> pd.DataFrame:
         """The sweep's table from `low` to `high`, indexed by the varied value."""
-        return self.sweep.to_frame().set_index(self.branch.name).loc[low:high]
+        return self.sweep.to_frame().set_index([*self.branch.varied]).loc[low:high]
 
     def points(self, kind: str) -> list[float]:
         """Where the stable equilibria have bifurcations of one type."""
@@ -87,6 +83,6 @@ class Diagram:
         report.attach(f"{name}-branches", self.branch)
 
 
-def figures(values: list[float]) -> str:
-    """Bifurcation values as a claim reports them."""
-    return ", ".join(f"{value:.6f}" for value in values) or "none"
+def figures(values: Iterable[float], decimals: int = 6) -> str:
+    """Values as a claim reports them."""
+    return ", ".join(f"{value:.{decimals}f}" for value in values) or "none"

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib import pyplot
 
 import trophic
-from trophic.plot.style import INK, axes, species_style
 from trophic.studies.chains.experiments import DEATH_SCALES, Experiments
 
 if TYPE_CHECKING:
@@ -43,11 +42,14 @@ def recovery(model: trophic.Model, return_time: float, rtol: float | None) -> Ax
     displaced = model.set(start={"1": rest[0] * (1 + _DISPLACEMENT)})
     run = trophic.simulate(displaced, 8 * return_time, times=2000, rtol=rtol or 1e-10)
     time, distance = run.data["time"].to_numpy(), np.abs(run.data["biomass"].to_numpy() / rest - 1)
-    ax = axes(None)
+    _, ax = pyplot.subplots(figsize=(7, 4.2), layout="constrained")
+    ax.spines[["top", "right"]].set_visible(False)
     for k, name in enumerate(model.species):
-        ax.plot(time, distance[:, k], linewidth=1, label=f"level {name}", **species_style(k))
+        ax.plot(
+            time, distance[:, k], linewidth=1, label=f"level {name}", color=trophic.plot.PALETTE[k]
+        )
     decay = _DISPLACEMENT * np.exp(-time / return_time)
-    ax.plot(time, decay, "--", color=INK, label="exp(−t / return time)")
+    ax.plot(time, decay, "--", color="black", label="exp(−t / return time)")
     ax.set(yscale="log", ylim=(decay[-1] / 100, 3 * distance.max()), xlim=(0, time[-1]))
     ax.set(xlabel="Time", ylabel="Relative distance from equilibrium")
     ax.legend(frameon=False, fontsize=9)

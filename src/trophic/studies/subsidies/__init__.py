@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import logging
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -46,7 +45,7 @@ def run(options: Options) -> trophic.Report:
         "food from outside. The paper (American Naturalist 152, 460-469) argues that a little of "
         "such food steadies the chain, and that much of it breaks the chain apart.",
     )
-    _describe(report)
+    _describe(report, options)
     report.heading("Regime maps")
     report.text(
         f"Each cell discards {experiments.TRANSIENT:,} units of time and watches the next "
@@ -55,10 +54,7 @@ def run(options: Options) -> trophic.Report:
     )
     maps: dict[str, dict[str, Cells]] = {}
     for count, name in enumerate(SETS, 1):
-        if options.progress:
-            logging.getLogger("trophic").info(
-                "Regime maps, set %d of %d: %s", count, len(SETS), name
-            )
+        options.tell(f"Regime maps, set {count} of {len(SETS)}: {name}")
         sweeps = {to: experiments.regime_map(name, to, options) for to in RECIPIENTS}
         report.figure(f"maps-{name}", _panels(sweeps), _CAPTIONS[name])
         maps[name] = {to: Cells(sweep) for to, sweep in sweeps.items()}
@@ -99,13 +95,13 @@ def run(options: Options) -> trophic.Report:
     return report
 
 
-def _describe(report: trophic.Report) -> None:
+def _describe(report: trophic.Report, options: Options) -> None:
     report.heading("The model")
     report.code(trophic.load("subsidy").equations())
     rows = []
     for name in SETS:
         chain = experiments.model(name, "both")
-        found, values = trophic.classify(chain, progress=False), chain.parameters
+        found, values = trophic.classify(chain, **options.running), chain.parameters
         rows.append(
             {"set": name, **{key: values[key] for key in ("xC", "yC", "R0", "xP", "yP", "C0")}}
             | {"with no input": found.regime, "survivors": ", ".join(found.survivors)}

@@ -51,8 +51,7 @@ def _sweep(
     options: Options,
     more: dict[str, Any],
 ) -> trophic.Sweep:
-    settings: dict[str, Any] = {"extend": 1, "workers": options.workers, "progress": False}
-    settings |= {"rtol": options.rtol} if options.rtol else {}
+    settings: dict[str, Any] = {"extend": 1, "workers": options.workers} | options.running
     return trophic.sweep(chain, grid, transient=TRANSIENT, window=window, **settings | more)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib import pyplot
 
 import trophic
-from trophic.studies._diagrams import Diagram, running
+from trophic.studies._diagrams import Diagram
 from trophic.studies.switching import claims
 
 if TYPE_CHECKING:
@@ -67,13 +67,17 @@ def run(options: Options) -> trophic.Report:
     report.table("readings", readings, "What is assumed, and what is taken for a misprint.")
 
     report.heading("The three sweeps")
+    report.text(
+        "Lines are continued equilibria and the extremes of cycles. The simulated turning points "
+        "are grey dots, which a line hides where the two agree."
+    )
     diagrams = {name: _sweep(report, model, name, options) for name in _SWEEPS}
     _two_states(report, model, options)
     _sensitivity(report, model, options)
 
-    neither = trophic.classify(model.set(w1=0, w2=0), **running(options))
-    claims.limits(report, neither, trophic.simulate(model.set(w1=1, w2=1), **running(options)))
-    claims.preference(report, diagrams["w1"], trophic.strengths(model, **running(options)))
+    neither = trophic.classify(model.set(w1=0, w2=0), **options.running)
+    claims.limits(report, neither, trophic.simulate(model.set(w1=1, w2=1), **options.running))
+    claims.preference(report, diagrams["w1"], trophic.strengths(model, **options.running))
     claims.outside_food(report, diagrams["A"])
     claims.enrichment(report, diagrams["K"])
     return report
@@ -81,35 +85,42 @@ def run(options: Options) -> trophic.Report:
 
 def _sweep(report: trophic.Report, model: trophic.Model, name: str, options: Options) -> Diagram:
     values, meaning = _SWEEPS[name]
+    options.tell(f"Orbit diagram and branches: {name}")
     diagram = Diagram.of(model, name, values, options, transient=5000, window=1000)
-    figure, axes = pyplot.subplots(3, sharex=True, figsize=(8.6, 8), layout="constrained")
+    figure, axes = pyplot.subplots(3, sharex=True, figsize=(8.6, 6), layout="constrained")
+    log = name == "K"
     for ax, species in zip(axes, model.species, strict=True):
-        diagram.branch.plot(
-            ax=ax, species=species, over=diagram.sweep, invadable=False, log=name == "K"
-        )
+        diagram.branch.plot(ax=ax, species=species, over=diagram.sweep, invadable=False, log=log)
+        if not log:  # The claims are about trends of a few percent, which an axis from 0 hides.
+            least, most = diagram.cells()[f"max[{species}]"].agg(["min", "max"])
+            ax.set_ylim(0.98 * least, 1.02 * most)
         ax.set(title="")
+        ax.spines[["top", "right"]].set_visible(False)
         ax.label_outer()
-        if ax is not axes[0]:
-            ax.get_legend().remove()
+        legend = ax.get_legend()
+        legend.remove()
+    figure.legend(handles=legend.legend_handles, loc="outside right upper", frameon=False)
     diagram.add_to(report, f"sweep-{name}", f"Each species against {name}, {meaning}.", figure)
     return diagram
 
 
 def _two_states(report: trophic.Report, model: trophic.Model, options: Options) -> None:
+    options.tell("Random starts, and other assumptions")
     report.heading("Two stable states")
     found = trophic.basins(
         model.set(K=_BISTABLE),
         starts=64 if options.quick else 1024,
         seed=options.seed,
         workers=options.workers,
-        **running(options),
+        **options.running,
     )
     caption = f"Where random starts lead at K = {_BISTABLE}, which the paper does not discuss."
     report.figure("basins", found.plot(), caption)
     rows = [
-        {"regime": each.regime, "fraction": each.fraction, **each.max} for each in found.outcomes
+        {"outcome": k, "regime": each.regime, "fraction": each.fraction, **each.max}
+        for k, each in enumerate(found.outcomes)
     ]
-    report.table("outcomes", pd.DataFrame(rows), "The outcomes, in the order of the figure.")
+    report.table("outcomes", pd.DataFrame(rows), "The share of starts, and the biomasses.")
 
 
 def _sensitivity(report: trophic.Report, model: trophic.Model, options: Options) -> None:
@@ -120,9 +131,7 @@ def _sensitivity(report: trophic.Report, model: trophic.Model, options: Options)
     rows = []
     for change in changes[: 2 if options.quick else None]:
         values = {"w1": np.linspace(0, 1, 11)}
-        sweep = trophic.sweep(
-            model.set(change), values, workers=options.workers, **running(options)
-        )
+        sweep = trophic.sweep(model.set(change), values, workers=options.workers, **options.running)
         cells = sweep.to_frame()
         rows.append(
             {

@@ -102,8 +102,8 @@ def enrichment(report: trophic.Report, panel: Diagram) -> None:
         "C and P persist for every K.",
         bool(whole.any()),
         bool(whole.all()),
-        measured=f"All three persist at {whole.sum()} of {len(cells)} values. They do not at K = "
-        + (", ".join(f"{value:g}" for value in cells.index[~whole]) or "none of them"),
+        measured=f"All three persist at {whole.sum()} of {len(cells)} values of K. Exceptions: "
+        f"{figures(cells.index[~whole], 2)}.",
     )
     rests = cells[steady & whole]
     peak = rests["max[R]"].idxmax()
@@ -122,8 +122,8 @@ def enrichment(report: trophic.Report, panel: Diagram) -> None:
         "15",
         "Low K favours C over P, compared with high K.",
         poor["max[C]"] / poor["max[P]"] > rich["max[C]"] / rich["max[P]"],
-        measured="; ".join(
-            f"at K = {row.name:g}, C = {row['max[C]']:.3f} and P = {row['max[P]']:.3f}"
+        measured=" ".join(
+            f"At K = {row.name:g}, C = {row['max[C]']:.3f} and P = {row['max[P]']:.3f}."
             for row in (poor, rich)
         ),
     )
@@ -132,7 +132,8 @@ def enrichment(report: trophic.Report, panel: Diagram) -> None:
         "Past some K, P rises and C falls.",
         *_trend(high, "P", +1),
         *_trend(high, "C", -1),
-        measured=f"The change is a jump, with hysteresis between the folds at {figures(folds)}.",
+        measured=f"{_course(high, 'P')} {_course(high, 'C')} Folds, at which the web jumps "
+        f"between two states: {figures(folds)}.",
     )
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib import pyplot
 
 import trophic
-from trophic.studies._diagrams import running
 from trophic.studies.weak_links import claims, experiments
 
 if TYPE_CHECKING:
@@ -36,8 +35,8 @@ _READINGS = (
     ("reading", "Om_C2R stays out of its link's denominator: only then does C2 invade at 0.102."),
     (
         "reading",
-        "The values 0.50, 0.57 and 0.62 fit an axis that omits the half-saturations, which is 5.58 "
-        "times s_a. This is an inference from two matching numbers.",
+        "The values 0.50, 0.57 and 0.62 are not densities of P (claim 4). They fit an axis that "
+        "omits the half-saturations, 5.58 times s_a. This is inferred from two matching numbers.",
     ),
 )
 
@@ -51,8 +50,12 @@ def run(options: Options) -> trophic.Report:
         "the text was available, so its claims are checked and its figures are not.",
     )
     report.heading("The models")
-    report.code(trophic.load("weak-links").equations())
-    report.code(trophic.load("omnivory").equations())
+    for name in ("weak-links", "omnivory"):
+        model = trophic.load(name)
+        report.text(model.description)
+        report.code(model.equations())
+        values = pd.DataFrame(model.parameters.items(), columns=["parameter", "value"])
+        report.table(f"parameters-{name}", values, "The parameters.", folded=True)
     readings = pd.DataFrame(_READINGS, columns=["kind", "reading"])
     report.table("readings", readings, "What is assumed, and what is taken for a misprint.")
     _configurations(report, options)
@@ -64,16 +67,18 @@ def run(options: Options) -> trophic.Report:
     )
     panels, diagrams = experiments.panels(), {}
     for name, panel in panels.items():
+        options.tell(f"Orbit diagram and branches: {name}")
         diagrams[name] = panel.run(options)
         diagrams[name].add_to(report, name, panel.caption)
+    options.tell("Invasion, and the claims")
     invasion = experiments.invasion(options)
     report.heading("Invasion")
     report.figure("invasion", invasion.plot(), "The growth rate of rare C2 in the chaotic chain.")
 
     lasting = 50_000 if options.quick else 1_000_000
-    chain = trophic.classify(experiments.chain(), transient=lasting, **running(options))
+    chain = trophic.classify(experiments.chain(), transient=lasting, **options.running)
     claims.chain(report, chain)
-    claims.axis(report, trophic.strengths(panels["2b"].model, **running(options)))
+    claims.axis(report, trophic.strengths(panels["2b"].model, **options.running))
     claims.competition(report, diagrams["2a"], invasion, chain)
     claims.apparent_competition(report, diagrams["2b"], experiments.strong_predation(options))
     wide = experiments.equilibria(panels["2c"].model, "s_c", 10, options)
@@ -86,10 +91,10 @@ def run(options: Options) -> trophic.Report:
 
 def _configurations(report: trophic.Report, options: Options) -> None:
     report.heading("The six webs")
-    figure, axes = pyplot.subplots(3, 2, figsize=(11, 12), layout="constrained")
+    figure, axes = pyplot.subplots(3, 2, figsize=(10, 9.5), layout="constrained")
     rows = []
     for ax, (title, model) in zip(axes.flat, experiments.configurations().items(), strict=True):
-        found = trophic.strengths(model, **running(options))
+        found = trophic.strengths(model, **options.running)
         links = found.links
         used = links[(links["per_capita"] > 0) & links["resource"].isin(model.species)]
         ends = zip(used["resource"], used["consumer"], strict=True)

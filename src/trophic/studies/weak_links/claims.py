@@ -52,7 +52,7 @@ def competition(
         "3",
         "C2 can invade the chaotic chain once s_a passes 0.102.",
         len(thresholds) == 1 and abs(thresholds[0] - 0.102) <= 0.001,
-        measured="Its mean growth rate passes 0 at " + ", ".join(f"{x:.4f}" for x in thresholds),
+        measured=f"Its mean growth rate passes 0 at: {figures(thresholds, 4)}.",
     )
     report.claim(
         "4",
@@ -84,7 +84,7 @@ def competition(
         strong["min[P]"].mean() < weak["min[P]"].mean(),
         _simple(strongest) < 0.5,
         measured=f"The least P falls to {strong['min[P]'].min():.3f}. Above 0.15, "
-        f"{1 - _simple(strongest):.0%} of the values give chaos or over two peaks.",
+        f"{1 - _simple(strongest):.0%} of the values give no simple cycle of all four.",
     )
 
 
@@ -178,7 +178,7 @@ def omnivory(report: trophic.Report, panel: Diagram) -> None:
         + "; ".join(
             f"{name} {before:.3f} and {after:.3f}" for name, (before, after) in lows.items()
         )
-        + ". Each species' must at least double.",
+        + ". There is a check for each species, that it at least doubles.",
     )
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import trophic
-from trophic.studies._diagrams import Diagram, running
+from trophic.studies._diagrams import Diagram
 
 if TYPE_CHECKING:
     from trophic.studies import Options
@@ -96,7 +96,7 @@ def invasion(options: Options) -> trophic.Invasion:
     window = 20_000 if options.quick else 200_000
     values = {"s_a": np.linspace(0.05, 0.15, 11)}
     return trophic.invasion(
-        trophic.load("weak-links"), "C2", values, window=window, **running(options)
+        trophic.load("weak-links"), "C2", values, window=window, **options.running
     )
 
 
@@ -104,11 +104,11 @@ def strong_predation(options: Options) -> trophic.Sweep:
     """Panel 2b, carried on to a link as strong as the chain's own."""
     values = np.linspace(0.14, 1, 12 if options.quick else 87)
     spans: dict[str, Any] = {"transient": TRANSIENT, "window": WINDOW, "workers": options.workers}
-    return trophic.sweep(panels()["2b"].model, {"s_b": values}, **spans | running(options))
+    return trophic.sweep(panels()["2b"].model, {"s_b": values}, **spans | options.running)
 
 
 def equilibria(model: trophic.Model, name: str, highest: float, options: Options) -> trophic.Branch:
     """The branches of equilibria as a control rises from 0."""
     return trophic.branch(
-        model, {name: (0, highest)}, cycles=0, seed=options.seed, **running(options)
+        model, {name: (0, highest)}, cycles=0, seed=options.seed, **options.running
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -61,7 +60,7 @@ def run(options: Options) -> trophic.Report:
     )
     ensembles, fates = {}, dict[str, Fates]()
     for name, treatments in experiments.EXPERIMENTS.items():
-        _tell(options, f"Treatments: {', '.join(treatments)}")
+        options.tell(f"Treatments: {', '.join(treatments)}")
         ensembles[name] = experiments.run_experiment(treatments, webs, options)
         fates |= experiments.fates_of(ensembles[name])
         report.attach(f"ensemble-{name}", ensembles[name])
@@ -70,16 +69,11 @@ def run(options: Options) -> trophic.Report:
     _tables(report, fates)
     _charts(report, fates)
     _strategies(report, fates)
-    _tell(options, "The same webs with the solver of 1984")
+    options.tell("The same webs with the solver of 1984")
     count = _QUICK_LOOSE_WEBS if options.quick else _LOOSE_WEBS
     _artefact(report, fates, [ensembles["standard"].web(k, "default") for k in range(count)])
     claims.judge(report, fates)
     return report
-
-
-def _tell(options: Options, message: str) -> None:
-    if options.progress:
-        logging.getLogger("trophic").info(message)
 
 
 def _describe(report: trophic.Report) -> None:
