@@ -87,6 +87,15 @@ def test_a_parameter_moves_every_panel(page):
     assert [colour == LOST for colour in column(page, "nodes", "colour")] == [False, True]
     assert column(page, "links", "width")[0] < width / 5
 
+    # The grazer falls by about 5% for each unit of time, so it is lost only after the run's end.
+    enter(page, box("K"), 1)
+    shows(page, "All species persist")
+    assert LOST not in column(page, "nodes", "colour")
+    enter(page, box("K"), 0.25)
+    shows(page, "Lost in the long run: grazer")
+    page.wait_for_function(f"{NAMED}('nodes').data.state[1].endsWith('lost later')")
+    assert column(page, "nodes", "colour")[1] == LOST
+
     choose(page, "model", "subsidy")
     shows(page, "chaos")
     enter(page, box("w"), 0.6)
@@ -166,6 +175,7 @@ def test_an_uploaded_model_a_removal_and_their_downloads(page, pond_file, tmp_pa
     shows(page, "All species persist")
     choose(page, "remove", "grazer")
     shows(page, "After removing grazer")
+    expect(page.locator(".phase-y select")).to_have_value("algae")
     drawn = column(page, "series_lines", "ys")
     assert [drawn[0][0], drawn[0][-1]] == pytest.approx([1 / 4, 1.25])
 
@@ -206,7 +216,8 @@ def test_bad_input_shows_its_message_and_the_page_carries_on(page, tmp_path):
     enter(page, ".to-x", -1)
     expect(alert).to_contain_text("from a lower to a clearly higher")
     enter(page, ".to-x", 4)
-    expect(alert).to_contain_text("between 0 and 3")
+    expect(alert).to_contain_text("Each end of K must be between 0 and 3, not 4")
+    enter(page, ".to-x", 3)
     enter(page, box("K"), 2.5)
     shows(page, "cycle")
     expect(alert).to_have_count(0)

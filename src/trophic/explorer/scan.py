@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -43,7 +44,9 @@ class Axis:
 
     def zoomed(self, low: float, high: float, limits: tuple[float, float]) -> Axis:
         """The part of a new range that lies within `limits`; the old range if none does."""
-        low, high = max(low, limits[0]), min(high, limits[1])
+        if low < high:  # The ends are rounded, as a person is to read them.
+            places = 3 - math.floor(math.log10(high - low))
+            low, high = max(round(low, places), limits[0]), min(round(high, places), limits[1])
         return replace(self, low=low, high=high) if low < high else self
 
 
@@ -61,6 +64,9 @@ class Scan:
         names = [axis.name for axis in axes]
         if len(set(names)) < len(names):
             raise InputError(f"A regime map needs two different names, not {names[0]} twice.")
+        for axis in axes:
+            for end in (axis.low, axis.high):
+                number(f"Each end of {axis.name}", end, *scene.control(axis.name).limits)
         others = {name: value for name, value in scene.changes.items() if name not in names}
         return cls(replace(scene, changes=others, removed=(), until=0), axes, DETAIL[detail])
 

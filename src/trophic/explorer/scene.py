@@ -108,6 +108,11 @@ class View:
     removal: trophic.Removal | None = None
     regime: trophic.Classification | None = None
 
+    @property
+    def lost(self) -> list[str]:
+        """The species that are gone in the long run, as far as that is known."""
+        return [name for name, most in self.regime.max.items() if most == 0] if self.regime else []
+
 
 def observe(scene: Scene) -> Iterator[View]:
     """Yield the view of a scene without its regime, which takes longest, and then with it."""

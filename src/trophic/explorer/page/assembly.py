@@ -150,12 +150,8 @@ class Page:
         # Each root is laid out by itself, so a new text does not make the browser redo the plots.
         for root in (
             *(panel.layout for panel in panels),
-            *(self._series.controls, self._phase.controls, self._tabs, reset),
-            *(
-                self._regime,
-                self._message,
-                self._busy,
-            ),
+            *(self._series.controls, self._series.key, self._phase.controls, self._tabs, reset),
+            *(self._regime, self._message, self._busy),
             *(self._chooser.upload, self._file, self._pacer.root),
             row(*parts.downloads(self, _FILES), name="downloads"),
         ):
@@ -174,7 +170,7 @@ class Page:
         self._regime.text = ""
         self._chooser.open(model, notes)
         self._sliders.open(scene)
-        for panel in (self._web, self._series, self._phase, self._sweep):
+        for panel in (self._web, self._series, self._sweep):
             panel.open(model)
 
     def _reset(self) -> None:
@@ -183,6 +179,7 @@ class Page:
     def _follow(self) -> None:
         self._sliders.follow(self.scene)
         self._series.until.value = f"{self.scene.until:g}"
+        self._phase.follow(self.scene)
         self._removal.follow(self.scene)
         self._sweep.follow(self.scene, self._sliders.names)
 
@@ -196,6 +193,7 @@ class Page:
                 self._draw()
             if view.regime or drawn is None or len(view.run.model.species) > _QUICK_SPECIES:
                 self._regime.text = verdict(view)
+                self._web.mark_losses(view)
             if view.scene is self.scene and view.regime is not None:
                 self._busy.text = ""
         finally:

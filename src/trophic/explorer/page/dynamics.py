@@ -8,10 +8,10 @@ from bokeh.models import BasicTickFormatter, CustomJSTickFormatter, HoverTool
 from bokeh.models.widgets import Checkbox, Select, TextInput
 
 import trophic
-from trophic.errors import listed
+from trophic.errors import ended, listed
 from trophic.explorer.page import parts
-from trophic.explorer.page.web import MOST_NAMED, colours, heights
-from trophic.explorer.scene import View, typed
+from trophic.explorer.page.web import MOST_NAMED, by_height, colours
+from trophic.explorer.scene import Scene, View, typed
 from trophic.plot.style import INK, PALETTE, REGIME_COLOURS
 
 _MEANINGS = {
@@ -39,9 +39,9 @@ def verdict(view: View) -> str:
     if found.regime == "chaos":
         said.append(f"Lyapunov exponent {found.lyapunov:.2g}.")
     if found.survivors and found.regime != "unbounded":
-        lost = [n for n, most in found.max.items() if most == 0 and n not in view.scene.removed]
+        lost = [name for name in view.lost if name not in view.scene.removed]
         kept = "All the others persist." if view.scene.removed else "All species persist."
-        said.append(f"Lost in the long run: {listed(lost, 6)}." if lost else kept)
+        said.append(f"Lost in the long run: {ended(listed(lost, 6))}" if lost else kept)
     if run.status != "ok":
         said.append(f"The run ended at t = {run.end_time:.4g}.")
     if view.scene.removed:
@@ -71,24 +71,21 @@ class SeriesPanel:
             code="const x = Number((10 ** tick).toPrecision(2));"
             "return x < 1e-3 || x > 1e4 ? x.toExponential() : `${x}`"
         )
-        self._key = parts.text(
-            "key", align="center", styles={"min-width": "0", "contain": "inline-size"}
-        )
+        self.key = parts.text("key")
         self.log = Checkbox(label="log", margin=(0, 6), align="center", css_classes=["log"])
         self.until = TextInput(
             prefix="until", width=112, margin=0, stylesheets=[_SMALL], css_classes=["until"]
         )
         owner.on(self.until, lambda entry: owner.change(owner.scene.lasting(typed(entry))))
-        self.controls = row(
-            self._key, self.log, self.until, name="series_controls", sizing_mode="stretch_width"
-        )
+        self.controls = row(self.log, self.until, name="series_controls")
 
     def open(self, model: trophic.Model) -> None:
         """Take up another model's species."""
         self._colours = dict(zip(model.species, colours(model), strict=True))
         self.log.active = many = len(model.species) > MOST_NAMED
-        key = "<small>coloured as in the web</small>" if many else parts.key(self._colours.items())
-        self._key.text = f'<div class="line">{key}</div>'
+        self.key.text = (
+            "<small>Coloured as in the web.</small>" if many else parts.key(self._colours.items())
+        )
 
     def show(self, run: trophic.Run) -> None:
         """Draw a run."""
@@ -129,6 +126,7 @@ class PhasePanel:
             )
             for n in ("phase-x", "phase-y")
         ]
+        self._offered: list[str] = []
         self.controls = row(*self.choices, name="phase_controls", sizing_mode="stretch_width")
 
     @property
@@ -136,11 +134,14 @@ class PhasePanel:
         """Those along the two axes."""
         return self.choices[0].value, self.choices[1].value
 
-    def open(self, model: trophic.Model) -> None:
-        """Offer another model's species, and choose its lowest and its highest."""
-        order = np.argsort(heights(model), kind="stable")
-        for choice, k in zip(self.choices, order[[0, -1]], strict=True):
-            choice.update(options=list(model.species), value=model.species[k])
+    def follow(self, scene: Scene) -> None:
+        """Offer the species that are not removed. If they change, choose the lowest and highest."""
+        ranked = by_height(scene.base)
+        left = [name for name in ranked if name not in scene.removed] or ranked
+        if left != self._offered:
+            self._offered = left
+            for choice, name in zip(self.choices, (left[0], left[-1]), strict=True):
+                choice.update(options=[n for n in scene.base.species if n in left], value=name)
 
     def show(self, run: trophic.Run) -> None:
         """Draw a run."""

@@ -73,7 +73,7 @@ class Sliders:
 
 class _Row:
     def __init__(self, owner: parts.Owner, control: Control) -> None:
-        self._control = control
+        self._control = self._first = control
         name, about = control.name, escape(control.description)
         self.label = parts.text(
             html=f'<div class="line" title="{about}"><b>{escape(name)}</b> '
@@ -100,6 +100,8 @@ class _Row:
         owner.on(self.box, lambda entry: owner.change(owner.scene.set({name: typed(entry)})))
 
     def follow(self, scene: Scene) -> None:
+        if not scene.changes:
+            self._control = self._first
         name, (low, high) = self._control.name, self._control.span
         value, given = scene.values[name], scene.changes.get(name)
         if not low <= value <= high:

@@ -13,7 +13,7 @@ from bokeh.models.widgets import Select, TextInput
 
 import trophic
 from trophic.explorer.page import parts
-from trophic.explorer.page.web import heights
+from trophic.explorer.page.web import by_height
 from trophic.explorer.scan import DETAIL, Axis, Pass, Scan
 from trophic.explorer.scene import Scene, typed
 from trophic.explorer.work import Latest
@@ -60,8 +60,9 @@ class SweepPanel:
 
     def open(self, model: trophic.Model) -> None:
         """Start afresh with another model."""
-        self._across.name.value = self._up.name.value = ""
-        highest = model.species[np.argsort(heights(model), kind="stable")[-1]]
+        self._across.clear()
+        self._up.clear()
+        highest = by_height(model)[-1]
         self.species.update(options=list(model.species), value=highest)
 
     def follow(self, scene: Scene, names: list[str]) -> None:
@@ -224,13 +225,17 @@ class _AxisChoice:
         return Axis(self.name.value, low, high)  # type: ignore[arg-type]
 
     def cover(self, axis: Axis) -> None:
-        spare = np.log10(max(abs(axis.low), abs(axis.high)) / (axis.high - axis.low))
         for box, end in zip(self._ends, (axis.low, axis.high), strict=True):
-            box.value = f"{end:.{4 + max(0, int(spare))}g}"
+            box.value = repr(float(end)).removesuffix(".0")
 
     def cover_all(self) -> None:
         if name := self.name.value:
             self.cover(Axis(name, *self._owner.scene.control(name).span))
+        else:
+            self.clear()
+
+    def clear(self) -> None:
+        self.name.value = self._ends[0].value = self._ends[1].value = ""
 
 
 def _cells(swept: Pass) -> dict[str, Any]:
@@ -244,7 +249,7 @@ def _cells(swept: Pass) -> dict[str, Any]:
     return cells | {
         "regime": regimes,
         "colour": [REGIME_COLOURS[regime] for regime in regimes],
-        "at": [", ".join(f"{value:.5g}" for value in at) for at in zip(*centres, strict=True)],
+        "at": [", ".join(f"{value:.6g}" for value in at) for at in zip(*centres, strict=True)],
         "survivors": [
             ", ".join(names[alive]) if 0 < alive.sum() <= 6 else f"{alive.sum()} species"
             for alive in data.survives.values.reshape(len(regimes), -1)

@@ -16,6 +16,7 @@ from trophic.plot.style import INK, LOST, species_style
 
 MOST_NAMED = 7
 _MOST_LABELS = 16
+_LABEL_LENGTHS = (14, 11, 8, 6, 4)  # The longest at which the names fit is used.
 _MOST_ARROWS = 60
 _SIZE = (300.0, 220.0)  # About the panel's, in points, for the layout to work with.
 _FOOD = "#C9A66B"
@@ -33,6 +34,11 @@ def heights(model: trophic.Model) -> Floats:
     """The trophic levels. Species that have none stand above the rest."""
     levels = np.array(list(model.web.trophic_levels.values()))
     return np.asarray(np.nan_to_num(levels, nan=np.nanmax(levels, initial=1) + 1))
+
+
+def by_height(model: trophic.Model) -> list[str]:
+    """The species, from the lowest trophic level to the highest."""
+    return [model.species[k] for k in np.argsort(heights(model), kind="stable")]
 
 
 class WebPanel:
@@ -83,16 +89,11 @@ class WebPanel:
         place = {name: k for k, name in enumerate(names)}
         self._ends = np.array([[place[p[end]] for p in self._pairs] for end in (0, 1)], np.intp)
         foods, labelled = len(names) - len(model.species), len(names) <= _MOST_LABELS
-        self._colours = colours(model) + [_FOOD] * foods
-        labels = [(n if len(n) <= 14 else f"{n[:13]}…") * labelled for n in names]
+        self._colours, self._doomed = colours(model) + [_FOOD] * foods, set[str]()
         size = float(np.clip(36 / len(names) ** 0.4, 5, 20))
         scale = np.array([1, _SIZE[1] / max(np.ptp(levels), 1)])
-        half, y = np.array([max(size / 2, 3 * len(label)) for label in labels]), levels * scale[1]
-        x, _ = web_layout.pack(
-            web_layout.spread(levels, *self._ends),
-            np.column_stack([half, half, y - size / 2, y + size / 2]),
-            _SIZE[0],
-        )
+        y, wanted = levels * scale[1], web_layout.spread(levels, *self._ends)
+        x, labels = _placed(names if labelled else [""] * len(names), wanted, y, size)
         points, few = np.column_stack([x, y]), len(self._pairs) <= _MOST_ARROWS
         bends = np.full(len(self._pairs), 0.04)
         if few and self._pairs:
@@ -118,13 +119,7 @@ class WebPanel:
 
     def show(self, view: View) -> None:
         """Draw the end of the run."""
-        final, names = view.run.final, self._fixed["name"]
-        lost = np.array([final.get(name) == 0 for name in names])
-        self._nodes.data = self._fixed | {
-            "colour": np.where(lost, LOST, self._colours).tolist(),
-            "ink": np.where(lost, "#888888", INK).tolist(),
-            "state": [_state(final.get(name)) for name in names],
-        }
+        self._draw_species(view)
         flux = np.array([view.fluxes.get(pair, np.nan) for pair in self._pairs])
         flowing, few = flux > 0, len(flux) <= _MOST_ARROWS
         share = np.where(flowing, flux, 0) / flux[flowing].max(initial=1e-300)
@@ -145,6 +140,35 @@ class WebPanel:
             "size": 7 + 1.6 * widths[:count], "colour": shades[:count],
         }  # fmt: skip
 
+    def mark_losses(self, view: View) -> None:
+        """Also grey the species that are lost after the end of the run."""
+        if (doomed := set(view.lost)) != self._doomed:
+            self._doomed = doomed
+            self._draw_species(view)
 
-def _state(biomass: float | None) -> str:
-    return "a constant food" if biomass is None else f"{biomass:.4g}" if biomass else "lost"
+    def _draw_species(self, view: View) -> None:
+        final, names = view.run.final, self._fixed["name"]
+        lost = np.array([final.get(name) == 0 or name in self._doomed for name in names])
+        self._nodes.data = self._fixed | {
+            "colour": np.where(lost, LOST, self._colours).tolist(),
+            "ink": np.where(lost, "#888888", INK).tolist(),
+            "state": [_state(final.get(name), name in self._doomed) for name in names],
+        }
+
+
+def _placed(names: list[str], wanted: Floats, y: Floats, size: float) -> tuple[Floats, list[str]]:
+    """Where each marker stands, and its name, cut as short as it must be."""
+    for longest in _LABEL_LENGTHS:
+        labels = [name if len(name) <= longest else f"{name[: longest - 1]}…" for name in names]
+        half = np.array([max(size / 2, 4 * len(label)) for label in labels])
+        boxes = np.column_stack([half, half, y - size / 2, y + size / 2])
+        x, fits = web_layout.pack(wanted, boxes, _SIZE[0])
+        if fits:
+            break
+    return x, labels
+
+
+def _state(biomass: float | None, doomed: bool) -> str:
+    if biomass is None:
+        return "a constant food"
+    return f"{biomass:.4g}" + ", and lost later" * doomed if biomass else "lost"
