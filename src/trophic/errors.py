@@ -1,9 +1,10 @@
-"""The errors and warnings that trophic raises, and the wording that they share."""
+"""The errors and warnings that trophic raises, their wording, and the checks of arguments."""
 
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 
 class InputError(ValueError):
@@ -29,6 +30,11 @@ def listed(names: Iterable[object], limit: int = 12) -> str:
     return ", ".join(names[:limit]) + rest
 
 
+def ended(text: str) -> str:
+    """`text` with one full stop at its end, as a name such as "Nostoc sp." brings its own."""
+    return text if text.endswith(".") else f"{text}."
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists the choices."""
     known = list(known)
@@ -36,7 +42,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(name)[:200].casefold(), folded, n=1, cutoff=0.6)
     if nearest:
         return f"Did you mean {quoted(folded[nearest[0]])}?"
-    return f"Choose from: {listed(known, 24)}." if known else "There is none to choose from."
+    return f"Choose from: {ended(listed(known, 24))}" if known else "There is none to choose from."
 
 
 def unknown(kind: str, name: str, known: Iterable[str], where: str = "") -> InputError:
@@ -75,6 +81,27 @@ def whole(name: str, value: object, low: int = 0, high: float = math.inf) -> int
     if not low <= int(value) <= high:
         raise InputError(f"{name} must be {span(low, high)}, not {int(value):,}.")
     return int(value)
+
+
+def mapping(name: str, value: object) -> dict[str, Any]:
+    """`value` as a dictionary, which is empty for None, or an error that names it."""
+    if value is not None and not isinstance(value, Mapping):
+        raise InputError(f"{name} must be a dictionary of names and values, not {quoted(value)}.")
+    return dict(value or {})
+
+
+def one_or_more(given: object) -> list[str]:
+    """One name or several, as a list without repeats."""
+    several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return list(dict.fromkeys(map(str, several)))
+
+
+def positions(kind: str, given: object, known: Sequence[str]) -> list[int]:
+    """Where one name or several stand among the `known` ones, or an error that names one."""
+    for name in (names := one_or_more(given)):
+        if name not in known:
+            raise unknown(kind, name, known)
+    return [known.index(name) for name in names]
 
 
 def span(low: float, high: float) -> str:

@@ -1,5 +1,6 @@
 import math
 
+import normal_forms
 import pytest
 
 import trophic
@@ -100,7 +101,7 @@ def test_robustness_of_a_chain():
     downward = trophic.robustness(chain(), order=["predator", "grazer", "plant"])
     assert downward.data.left.values.tolist() == [[3, 2, 1, 0]]
     assert downward.r50 == pytest.approx(2 / 3)
-    assert math.isnan(trophic.robustness(chain(), order=["predator"]).r50)
+    assert trophic.robustness(chain(), order=["predator"]).r50 is None
     assert trophic.robustness(chain(), order="largest-biomass").sequences == [["plant"]]
 
 
@@ -149,3 +150,8 @@ def test_results_are_saved_and_drawn(tmp_path, suffix):
 def test_bad_requests(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_newcomer_that_fades_leaves_the_web_settled():
+    found = trophic.introduce(normal_forms.rivals(0.5, 1.001), "B")
+    assert found.settled and not found.established and "+0.0%" in str(found)

@@ -16,7 +16,7 @@ from trophic.analysis.longrun.verdicts import REGIMES, Protocol, Regime
 from trophic.analysis.progress import Progress
 from trophic.analysis.result import Result, Variables, plain
 from trophic.analysis.setup import RTOL, Setup, require_model
-from trophic.errors import InputError, listed, positive, quoted, unknown, whole
+from trophic.errors import InputError, ended, listed, mapping, positive, quoted, unknown, whole
 from trophic.model.model import Model
 
 _BELOW, _ABOVE = 100, 10  # How far the starts range from the model's own by default.
@@ -29,6 +29,7 @@ class Outcome:
     """An attractor, or all the runs that were `collapsed`, `transient`, `unbounded` or `failed`.
 
     Attributes:
+        regime, survivors, period: As `classify` gives them.
         fraction: The share of the starts that end here.
         error: Its binomial standard error.
         min, max: The extremes of each species, on the first run that ends here.
@@ -134,6 +135,8 @@ def basins(
 ) -> Basins:
     """Run a model from many random starts, and group the runs by the attractor that they reach.
 
+    Returns each `Outcome`, with its regime, its extremes and its share of the starts.
+
     Args:
         starts: How many. Start k depends on the seed and k alone.
         ranges: The lowest and the highest start of some species. The others range from a
@@ -144,7 +147,7 @@ def basins(
     """
     count, size = whole("starts", starts, 1), len(require_model(model).species)
     require_memory(count * (100 + 40 * size), f"{count:,} starts", "Use fewer.")
-    low, high = _box(model, ranges or {})
+    low, high = _box(model, mapping("ranges", ranges))
     protocol = Protocol.of(model, transient, window, rtol, extend, early_stop)
     draws = np.random.default_rng(whole("seed", seed)).random((count, size))
     begun = low * np.divide(high, low, out=np.ones(size), where=low > 0) ** draws
@@ -187,7 +190,9 @@ def _box(model: Model, ranges: Mapping[str, Sequence[float]]) -> tuple[Floats, F
         k = model.species.index(name)
         low[k], high[k] = sorted(positive(f"A start of {quoted(name)}", end) for end in ends)
     if not high.any():
-        raise InputError(f"Every start is 0. Give a range for some of {listed(model.species)}.")
+        raise InputError(
+            ended(f"Every start is 0. Give a range for some of {listed(model.species)}")
+        )
     return low, high
 
 

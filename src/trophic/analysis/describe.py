@@ -36,7 +36,7 @@ class Description(Result):
             ((names[resource], names[consumer]) for resource, consumer in ends),
             species=names,
             name=str(self._arrays["title"]),
-            notes=str(self._arrays["notes"]).splitlines(),
+            notes=self.notes,
         )
 
     @property
@@ -124,7 +124,7 @@ class Description(Result):
         return ("species",)
 
 
-def describe(web: Web | Model) -> Description:
+def describe(source: Web | Model, /) -> Description:
     """Measure the structure of a web, or of the web of a model.
 
     Returns the counts and the connectance; each species' trophic level, omnivory, generality and
@@ -134,12 +134,10 @@ def describe(web: Web | Model) -> Description:
     A species' trophic level is one more than the mean level of its resources, solved as a linear
     system so that loops and cannibalism count. Its omnivory is the variance of those levels.
     """
-    model = web if isinstance(web, Model) else None
-    if isinstance(web, Model):
-        web = web.web
+    model, web = (source, source.web) if isinstance(source, Model) else (None, source)
     if not isinstance(web, Web):
         raise InputError(
-            f"describe takes a Web or a Model, not {type(web).__name__}. Use read_web."
+            f"describe takes a Web or a Model, not a {type(web).__name__}. Use read_web."
         )
     levels = np.array(list(web.trophic_levels.values()))
     chains = food_chains(web)

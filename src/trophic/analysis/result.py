@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import importlib
+import inspect
 import json
 import math
 import os
@@ -28,16 +29,19 @@ Variables = Mapping[str, tuple[tuple[str, ...], ArrayLike]]
 
 
 class Result:
-    """What an analysis found.
+    """What an analysis found. Only the analyses and `load_result` make one.
 
-    A subclass keeps all that it knows in its variables and settings, so it is saved and loaded
-    whole without code of its own.
+    A single number that is not known or does not apply is None. In a dictionary, a list or a table
+    of numbers it is NaN.
 
     Attributes:
         model: The model that was analysed, if there was just one.
         settings: The arguments of the analysis.
         version: The release of trophic that made the result.
     """
+
+    # A subclass keeps all that it knows in its variables and settings, so it is saved and loaded
+    # whole without code of its own.
 
     _figures: ClassVar[Mapping[str, str]] = {}
     """For each kind of figure, "module:function" in `trophic.plot`. The first is the default."""
@@ -60,6 +64,13 @@ class Result:
 
         variables = {name: (self._dims[name], array) for name, array in self._arrays.items()}
         return xr.Dataset(variables, attrs=self._provenance())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the analysis assumed or left out."""
+        if "notes" in self._arrays:
+            return tuple(str(self._arrays["notes"]).splitlines())
+        return tuple(self.settings.get("notes", ()))
 
     def summary(self) -> dict[str, Any]:
         """The main findings as plain Python values, with None for what is not known."""
@@ -84,11 +95,21 @@ class Result:
         return pd.DataFrame(columns)
 
     def plot(self, kind: str | None = None, **options: Any) -> Any:
-        """Draw the result and return the axes. Every figure takes an `ax` to draw on."""
-        if kind is not None and kind not in self._figures:
+        """Draw the result and return the axes.
+
+        Args:
+            kind: Which figure; a wrong one lists the right ones.
+            options: `ax`, the axes to draw on, and those that docs/api.md lists for the figure.
+        """
+        if kind is not None and str(kind) not in self._figures:
             raise unknown("kind of figure", kind, self._figures)
         module, function = self._figures[kind or next(iter(self._figures))].split(":")
-        return getattr(importlib.import_module(f"trophic.plot.{module}"), function)(self, **options)
+        draw = getattr(importlib.import_module(f"trophic.plot.{module}"), function)
+        _, *known = inspect.signature(draw).parameters
+        if "options" not in known:  # A figure that hands them on to another takes any.
+            for name in options.keys() - set(known):
+                raise unknown("option of this figure", name, known)
+        return draw(self, **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a `.nc` or a `.csv` file, which `trophic.load_result` reads back."""

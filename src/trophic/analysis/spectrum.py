@@ -104,6 +104,8 @@ def spectrum(
 ) -> Spectrum:
     """Compute the Lyapunov exponents of the attractor that a model's start leads to.
 
+    Returns the exponents with their standard errors, and the Kaplan-Yorke dimension.
+
     Args:
         count: Only this many of the largest. By default, one for each survivor.
         transient, window, rtol: As for `classify`. The exponents are averaged over the window.

@@ -9,6 +9,7 @@ import numpy as np
 from trophic.algebra.system import Floats
 from trophic.analysis import text
 from trophic.analysis.attractor import Attractor
+from trophic.analysis.pieces import pieces
 from trophic.analysis.progress import Progress, tracking
 from trophic.analysis.result import Result
 from trophic.analysis.setup import RTOL
@@ -26,7 +27,6 @@ _SPECIES = ("species", "mean", "sd", "cv", "min", "max")
 # Of a resource, relative to the largest start. The first stands for the limit at 0.
 _DENSITIES = np.append(1e-18, np.logspace(-9, 4, 105))
 _SCARCE = 1e-40
-_CELLS = 2_000_000  # The most flows to hold at once.
 
 
 class Strengths(Result):
@@ -85,18 +85,21 @@ def strengths(
 ) -> Strengths:
     """Measure the strength of each link and the variability of each species.
 
-    `per_capita` is the most that a unit of consumer can eat per unit of resource: for a type II
-    response, preference × rate / half-saturation (McCann, Hastings & Huxel 1998). `flux` is what
-    is really eaten, averaged over the attractor that the model's start leads to.
+    Returns a table of the `links` and one of `variability`, on the attractor that the model's start
+    leads to.
 
     Args:
         transient, window, rtol: As for `classify`.
+
+    `flux` is what is really eaten, on average. `per_capita` is the most that a unit of consumer
+    can eat per unit of resource: for a type II response, preference × rate / half-saturation
+    (McCann, Hastings & Huxel 1998).
     """
     with tracking("Averaging", progress) as update:
         found = Attractor.of(model, transient, window, rtol, lambda done: update(0.8 * done))
         began, memory = found.runs.time[0], found.runs.memory.copy()
         times, samples, extremes = _watch(found)
-        batches = _pieces(model, len(times))
+        batches = pieces(model, len(times))
         flux = sum(_feeding(model, samples[k], times[k], memory).sum(axis=0) for k in batches)
         per_capita = _most_per_capita(model, began)
     resources, consumers = _ends(model)
@@ -126,11 +129,6 @@ def _watch(found: Attractor) -> tuple[Floats, Floats, Floats]:
     tolerance = Tolerance(found.protocol.rtol)
     record = integrate(found.setup.batch, runs, runs.time + span, tolerance, times=times, turns=1)
     return times, record.samples[0], record.extremes[0]
-
-
-def _pieces(model: Model, rows: int) -> list[slice]:
-    stride = max(1, _CELLS // (3 * model._lowering.graph.pairs + 4 * len(model.species)))
-    return [slice(first, first + stride) for first in range(0, rows, stride)]
 
 
 def _ends(model: Model) -> tuple[np.ndarray, np.ndarray]:

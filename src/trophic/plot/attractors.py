@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from trophic.errors import InputError, unknown
-from trophic.plot.series import positions
+from trophic.errors import InputError, positions, unknown
+from trophic.plot.stability import MARKERS
 from trophic.plot.style import INK, LOST, PALETTE, axes, legend_beside, plain
 from trophic.plot.web import draw_web
 
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from trophic.analysis.strengths import Strengths
 
 _WEIGHTS = {"flux": "Mean flux", "per_capita": "Per-capita strength"}
-_MARKERS = "osD^vP<"
 
 
 def draw_spectrum(found: Spectrum, *, ax: Axes | None = None) -> Axes:
@@ -50,19 +49,25 @@ def draw_basins(
             apart.
     """
     starts, numbers = found._arrays["start"], found._arrays["outcome"]
-    chosen = _most_telling(found) if species is None else positions(found.model, species)
+    chosen = (
+        _most_telling(found)
+        if species is None
+        else positions("species", species, found.model.species)
+    )
     if species is not None and len(chosen) != 2:
         raise InputError("A figure of basins takes two species.")
     ax, names = axes(ax, (7.4, 4.6)), [f"Start of {plain(found.model.species[k])}" for k in chosen]
     x, y = starts[:, chosen[0]], starts[:, chosen[1]] if len(chosen) > 1 else numbers
     dot = float(np.clip(5000 / len(starts), 2, 22))
     for k, each in enumerate(found.outcomes[:7]):
-        label, own = f"{k}: {each.regime}, {each.fraction:.0%}", numbers == k
+        label, own = f"{k}: {each.regime}, {_percent(each.fraction)}", numbers == k
         ax.scatter(
-            x[own], y[own], dot, PALETTE[(k + 1) % 7], marker=_MARKERS[k], linewidths=0, label=label
+            x[own], y[own], dot, PALETTE[(k + 1) % 7], marker=MARKERS[k], linewidths=0, label=label
         )
     if (rest := numbers >= 7).any():
-        ax.scatter(x[rest], y[rest], dot, LOST, linewidths=0, label=f"others, {rest.mean():.0%}")
+        ax.scatter(
+            x[rest], y[rest], dot, LOST, linewidths=0, label=f"others, {_percent(rest.mean())}"
+        )
     legend_beside(ax, title="Outcome", markerscale=(30 / dot) ** 0.5)
     ax.set(xlabel=names[0], ylabel=[*names, "Outcome"][1], title=plain(found.model.name))
     ax.set(
@@ -70,6 +75,10 @@ def draw_basins(
         yscale="log" if len(chosen) > 1 and y.all() else "linear",
     )
     return ax
+
+
+def _percent(share: float) -> str:
+    return "<1%" if share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
 def _most_telling(found: Basins) -> list[int]:
@@ -88,7 +97,7 @@ def _most_telling(found: Basins) -> list[int]:
 
 def draw_strengths(found: Strengths, *, ax: Axes | None = None, weight: str = "flux") -> Axes:
     """The web, with links drawn to their `flux` or their `per_capita` strength."""
-    if weight not in _WEIGHTS:
+    if str(weight) not in _WEIGHTS:
         raise unknown("weight", weight, _WEIGHTS)
     links, web, means = found.links, found.model.web, found._by_species("mean")
     ends = zip(links["resource"], links["consumer"], links[weight], strict=True)

@@ -12,9 +12,16 @@ from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from trophic.analysis.sweep import Sweep, sweep
-from trophic.errors import InputError, listed
-from trophic.plot.series import positions
-from trophic.plot.style import INK, LOST, PALETTE, REGIME_COLOURS, axes, legend_beside, plain
+from trophic.errors import InputError, listed, positions
+from trophic.plot.style import (
+    INK,
+    PALETTE,
+    REGIME_COLOURS,
+    axes,
+    legend_beside,
+    plain,
+    setting_label,
+)
 from trophic.plot.sweeps import draw_regime_map
 
 if TYPE_CHECKING:
@@ -63,10 +70,11 @@ def draw_diagram(
         invadable: Also draw, faintly, the states that an absent species can invade.
         log: A logarithmic axis of biomass.
     """
-    arrays, ends = found._arrays, sorted((found.settings["from"], found.settings["to"]))
+    ((varied, given),) = found.varied.items()
+    arrays, ends = found._arrays, sorted(given)
     name = _highest(found) if species is None else species
-    (which,) = positions(found.model, name)
-    beneath = _beneath(over, found.model, {found.name: ends}, _ORBIT_VALUES)
+    (which,) = positions("species", str(name), found.model.species)
+    beneath = _beneath(over, found.model, {varied: ends}, _ORBIT_VALUES)
     ax, handles = axes(ax, (8.6, 4.8)), dict[str, Any]()
     simulated_top = 0.0
     if beneath is not None:
@@ -80,7 +88,7 @@ def draw_diagram(
                 arrays["value"][points], arrays[extreme][points, which], **style
             )
     handles = {label: handles[label] for label in _KEY if label in handles}
-    ax.set(xlim=ends, xlabel=plain(found.name), ylabel=f"Biomass of {plain(name)}")
+    ax.set(xlim=ends, xlabel=setting_label(found.model, varied), ylabel=f"Biomass of {plain(name)}")
     ax.set(title=plain(found.model.name), yscale="log" if log else "linear")
     if ends[0] > 0 and ends[1] > 200 * ends[0]:
         ax.set_xscale("log")
@@ -100,9 +108,9 @@ def draw_curves(
     Args:
         over: A sweep whose regime map is drawn beneath, or True to compute one.
     """
-    arrays, ranges, handles = found._arrays, found.settings["vary"], dict[str, Any]()
+    arrays, ranges, handles = found._arrays, found.varied, dict[str, Any]()
     beneath = _beneath(over, found.model, ranges, _MAP_VALUES)
-    ax, names, columns = axes(ax, (8, 4.8)), found.names, "xy"
+    ax, names, columns = axes(ax, (8, 4.8)), list(ranges), "xy"
     if beneath is not None:
         legend = draw_regime_map(beneath, ax=ax).get_legend()
         assert legend is not None
@@ -120,7 +128,7 @@ def draw_curves(
             linestyle="-" if solid else "--", linewidth=1.8 if solid else 1.1, path_effects=_HALO,
         )  # fmt: skip
     ax.set(xlim=ranges[names[0]], ylim=ranges[names[1]], title=plain(found.model.name))
-    ax.set(xlabel=plain(names[0]), ylabel=plain(names[1]))
+    ax.set(xlabel=setting_label(found.model, names[0]), ylabel=setting_label(found.model, names[1]))
     if handles:
         legend_beside(ax, handles=list(handles.values()), labels=list(handles))
     return ax
@@ -183,7 +191,7 @@ def _stretches(found: Branch) -> Iterator[tuple[str, dict[str, Any], NDArray[np.
         if faint:
             yield (
                 "invadable state",
-                {"color": LOST, "linestyle": ":", "linewidth": 0.9, "zorder": 1},
+                {"color": "#777777", "linestyle": ":", "linewidth": 1.0, "zorder": 1},
                 points,
             )
         else:

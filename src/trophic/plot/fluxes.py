@@ -7,16 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from trophic.errors import InputError, whole
-from trophic.plot.style import INK, PALETTE, axes, plain
+from trophic.plot.matrices import draw_effects
+from trophic.plot.style import INK, PALETTE, axes, legend_beside, plain
 from trophic.plot.web import draw_web
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from trophic.analysis.flux import Fluxes
-
-_MOST_NAMES = 70
-_DECADES = 4
 
 
 def draw_flux_web(fluxes: Fluxes, **options: Any) -> Axes:
@@ -35,7 +33,7 @@ def draw_links(fluxes: Fluxes, *, ax: Axes | None = None, most: int = 40) -> Axe
     if "flux_low" in table:
         ends = table["flux_low"], table["flux_high"]
         ax.hlines(rows, *ends, color=PALETTE[5], lw=2, zorder=1.5, label="95% of draws")
-        ax.legend(loc="lower right", frameon=False, fontsize=9)
+        legend_beside(ax)
     part = f", the largest {len(table)} of {len(fluxes.fluxes):,}"
     ax.set(xscale="log", xlabel="Flux" + part * (len(table) < len(fluxes.fluxes)))
     ax.set_title(plain(fluxes.web.name))
@@ -59,35 +57,20 @@ def draw_mineralisation(fluxes: Fluxes, *, ax: Axes | None = None, most: int = 4
             ax.plot(values[shown], rows[shown], marker, color=colour, ms=5, label=label)
     ax.set(xscale="log", xlabel="Mineralisation per unit of time", title=plain(fluxes.web.name))
     if ax.lines:
-        ax.legend(loc="lower right", frameon=False, fontsize=9)
+        legend_beside(ax)
     return ax
 
 
 def draw_matrix(fluxes: Fluxes, *, ax: Axes | None = None) -> Axes:
-    """The community matrix on a signed logarithmic scale, from the top of the web down."""
-    from matplotlib.colors import SymLogNorm
-
+    """The community matrix, from the top of the web down."""
     levels = np.array(list(fluxes.web.trophic_levels.values()))
     order = np.argsort(-levels.round(9), kind="stable")
-    matrix = fluxes.community_matrix.iloc[order, order]
-    side = float(np.clip(3.5 + 0.17 * len(matrix), 5, 12))
-    ax = axes(ax, (side + 1, side))
-    largest = np.abs(matrix.to_numpy()).max() or 1.0
-    faint = 10.0 ** (np.floor(np.log10(largest)) - _DECADES)
-    norm = SymLogNorm(faint, vmin=-largest, vmax=largest)
-    image = ax.imshow(matrix, cmap="RdBu", norm=norm, interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, shrink=0.7, label="Effect, per unit of time")
-    names = [plain(name) for name in matrix.index] if len(matrix) <= _MOST_NAMES else []
-    size = 8 if len(matrix) <= 35 else 6
-    ax.set_xticks(range(len(names)), names, rotation=90, fontsize=size)
-    ax.set_yticks(range(len(names)), names, fontsize=size)
-    ax.set(xlabel="Effect of", ylabel="Effect on", title=plain(fluxes.web.name))
-    return ax
+    return draw_effects(ax, fluxes.community_matrix.iloc[order, order], fluxes.web.name)
 
 
 def _rows(ax: Axes | None, names: list[str]) -> tuple[Axes, np.ndarray]:
     """Axes with a labelled row for each name, the first on top."""
-    ax, rows = axes(ax, (7.5, 1.6 + 0.19 * max(len(names), 6))), np.arange(len(names))
+    ax, rows = axes(ax, (8.5, 1.6 + 0.19 * max(len(names), 6))), np.arange(len(names))
     labels = [plain(name if len(name) <= 60 else f"{name[:59]}…") for name in names]
     ax.set_yticks(rows, labels, fontsize=8, color=INK)
     ax.set(ylim=(max(len(names), 1) - 0.3, -0.7), axisbelow=True)

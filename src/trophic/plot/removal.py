@@ -28,7 +28,7 @@ def draw_change(found: Removal | Introduction, *, ax: Axes | None = None) -> Axe
     ax = axes(ax, (7, 1.6 + 0.26 * max(len(names), 3)))
     colours = [INK if n in lost else PALETTE[1 if changes[n] > 0 else 2] for n in names]
     bars = ax.barh(range(len(names)), values, color=colours)
-    labels = ["lost" if name in lost else f"{changes[name]:+.1%}" for name in names]
+    labels = ["lost" if name in lost else f"{changes[name]:+z.1%}" for name in names]
     ax.bar_label(bars, labels, padding=3, fontsize=8)
     if values.max(initial=0) > 10:
         ax.set_xscale("symlog", linthresh=1)
@@ -52,7 +52,7 @@ def draw_sequence(found: Robustness, *, ax: Axes | None = None) -> Axes:
     ax.axhline(0.5, color=LOST, linewidth=0.6)
     lines = ax.plot(removed, left.T, ".-", color=PALETTE[1], alpha=max(0.2, len(left) ** -0.5))
     lines[0].set_label(order if isinstance(order, str) else "given order")
-    if found.r50 == found.r50:
+    if found.r50 is not None:
         ax.axvline(found.r50, color=PALETTE[2], linestyle=":", label=f"R50 = {found.r50:.2f}")
     legend_beside(ax)
     ax.set(xlabel="Share of species removed", ylabel="Share of species left")

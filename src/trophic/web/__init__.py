@@ -1,1 +1,1 @@
-"""Who eats whom: webs, their structure and their generators."""
+"""Who eats whom: webs, their structure, and the balance of their field data."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trophic.errors import InputError, listed
+from trophic.errors import InputError, ended, listed
 from trophic.web.structure import in_loop
 from trophic.web.survey import Flags, Floats, Survey
 
@@ -77,7 +77,7 @@ def _diets(survey: Survey) -> Floats:
     totals = np.bincount(consumers, weights, len(biomass))
     if (unfed := feeds & (totals == 0) & (biomass > 0)).any():
         raise InputError(
-            f"The data cannot balance: there is no food for {_who(survey, unfed)}. Give one of "
+            f"The data cannot balance: there is no food for {_who(survey, unfed)} Give one of "
             "their resources a biomass and a preference above 0."
         )
     return np.asarray(weights / np.where(totals > 0, totals, 1)[consumers])
@@ -88,7 +88,7 @@ def _intakes(survey: Survey, diet: Floats, efficiency: Floats, lost: Floats) -> 
     if (unfed := feeds & (efficiency == 0)).any():
         raise InputError(
             f"The data cannot balance: the efficiency is 0 for all the food of "
-            f"{_who(survey, unfed)}. Give one of their resources an efficiency above 0."
+            f"{_who(survey, unfed)} Give one of their resources an efficiency above 0."
         )
     system = np.diag(efficiency)
     system[survey.web._ends] -= diet
@@ -110,9 +110,9 @@ def _imbalance(survey: Survey, diet: Floats, wrong: Flags) -> InputError:
     looped = in_loop(survey.web)
     looped[resources[(resources == consumers) & (diet > 0)]] = True
     return InputError(
-        f"The data cannot balance: no positive intake covers the losses of {_who(survey, wrong)}. "
+        f"The data cannot balance: no positive intake covers the losses of {_who(survey, wrong)} "
         f"Cannibalism or a feeding loop takes more than can be produced: check the biomasses, "
-        f"preferences and efficiencies of {_who(survey, looped & wrong)}."
+        f"preferences and efficiencies of {_who(survey, looped & wrong)}"
     )
 
 
@@ -127,4 +127,5 @@ def _nitrogen(survey: Survey, flux: Floats, intake: Floats) -> Floats:
 
 
 def _who(survey: Survey, which: Flags) -> str:
-    return listed(np.array(survey.web.species, dtype=object)[which])
+    """Their names, as the end of a sentence."""
+    return ended(listed(np.array(survey.web.species, dtype=object)[which]))

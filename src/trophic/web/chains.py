@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trophic.web.structure import loops
 from trophic.web.web import Web
 
 # Counting the paths through loops is #P-hard, so the search has a budget: about a second.
@@ -23,6 +24,7 @@ class Chains:
     Attributes:
         count: How many chains there are, or at least how many if not `exact`.
         exact: False if the loops were too tangled to count through.
+        mean_length, sd_length, max_length: Over all the chains.
     """
 
     count: int
@@ -79,11 +81,7 @@ def _count(size: int, resources: np.ndarray, consumers: np.ndarray, starts: list
     What lies ahead of a species depends only on which members of its own loop (its strongly
     connected component) the chain has visited. The pair of the two is a state.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array((np.ones(len(resources)), (resources, consumers)), shape=(size, size))
-    loop = connected_components(graph, connection="strong")[1].tolist()
+    loop = loops(size, resources, consumers).tolist()
     inside: list[list[int]] = [[] for _ in range(size)]
     outside: list[list[int]] = [[] for _ in range(size)]
     for resource, consumer in zip(resources.tolist(), consumers.tolist(), strict=True):

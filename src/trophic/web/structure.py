@@ -41,10 +41,14 @@ def shortest_chains(web: Web) -> NDArray[np.float64]:
 
 def in_loop(web: Web) -> NDArray[np.bool_]:
     """Whether a chain through other species leads from each species back to itself."""
+    loop = loops(len(web.species), *web._ends)
+    return np.bincount(loop)[loop] > 1
+
+
+def loops(size: int, resources: NDArray[np.intp], consumers: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The number of each species' strongly connected component."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    size = len(web.species)
-    graph = coo_array((np.ones(len(web.links)), web._ends), shape=(size, size))
-    component = connected_components(graph, connection="strong")[1]
-    return np.bincount(component)[component] > 1
+    graph = coo_array((np.ones(len(resources)), (resources, consumers)), shape=(size, size))
+    return np.asarray(connected_components(graph, connection="strong")[1])

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from trophic.errors import InputError, listed, quoted, unknown
+from trophic.errors import InputError, ended, listed, quoted, unknown
 from trophic.web.web import Trait, Web, require_web
 
 Floats = NDArray[np.float64]
@@ -114,7 +114,7 @@ class _Reader:
 
     def _convention(self, named: str | None) -> str:
         if named is not None:
-            if named not in CONVENTIONS:
+            if str(named) not in CONVENTIONS:
                 raise unknown("convention", named, CONVENTIONS)
             return named
         soil, metabolic = ([c for c in columns if self._has(c)] for columns in CONVENTIONS.values())
@@ -248,13 +248,13 @@ class _Reader:
     def _require(self, name: str, values: Floats, needed: Flags, other_cure: str) -> None:
         if (gaps := np.isnan(values) & needed).any():
             raise InputError(
-                f"Fluxes need the {name} of {self._who(gaps)}. "
+                f"Fluxes need the {name} of {ended(self._who(gaps))} "
                 f"Give it in the node table{other_cure}."
             )
 
     def _note(self, which: Flags, opening: str) -> None:
         if which.any():
-            self.notes.append(f"{opening} {self._who(which)}.")
+            self.notes.append(f"{opening} {ended(self._who(which))}")
 
     def _who(self, which: Flags) -> str:
         return "every node" if which.all() else listed(self.names[which])

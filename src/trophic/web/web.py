@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trophic.errors import InputError, listed, quoted, unknown
+from trophic.errors import InputError, ended, listed, mapping, quoted, unknown
 
 MAX_SPECIES = 5_000
 MAX_LINKS = 1_000_000
@@ -53,15 +53,20 @@ class Web:
         name: str = "",
         notes: Iterable[str] = (),
     ) -> None:
-        self._links = tuple((resource, consumer) for resource, consumer in links)
+        self._links = _pairs(links)
         mentioned = dict.fromkeys(end for link in self._links for end in link)
-        self._species = tuple(mentioned if species is None else species)
-        self._name, self._notes = name, tuple(notes)
+        self._species = tuple(mentioned) if species is None else _items("species", species)
+        self._name, self._notes = (
+            str(name),
+            (notes,) if isinstance(notes, str) else _items("notes", notes),
+        )
         self._check(mentioned)
-        self._traits = {key: self._by_species(key, v) for key, v in (traits or {}).items()}
+        self._traits = {
+            key: self._by_species(key, v) for key, v in mapping("traits", traits).items()
+        }
         self._link_traits = {
             key: _column(key, values, len(self._links), "link")
-            for key, values in (link_traits or {}).items()
+            for key, values in mapping("link_traits", link_traits).items()
         }
 
     @property
@@ -153,21 +158,25 @@ class Web:
         known = set(self._species)
         if len(known) < len(self._species):
             twice = [name for name, count in Counter(self._species).items() if count > 1]
-            raise InputError(f"These species are listed twice: {listed(twice)}. Rename them.")
+            raise InputError(f"These species are listed twice: {ended(listed(twice))} Rename them.")
         for name in mentioned:
             if name not in known:
                 raise unknown("species", name, self._species, "links")
         if len(set(self._links)) < len(self._links):
             twice = [" -> ".join(link) for link, n in Counter(self._links).items() if n > 1]
-            raise InputError(f"These links are listed twice: {listed(twice)}. Keep one of each.")
+            raise InputError(
+                f"These links are listed twice: {ended(listed(twice))} Keep one of each."
+            )
 
     def _by_species(
         self, key: str, values: Sequence[Trait] | Mapping[str, Trait]
     ) -> tuple[Trait, ...]:
-        if isinstance(values, Mapping):
-            for name in values.keys() - set(self._species):
+        # A pandas Series is no Mapping, but one that is indexed by name must not be read in order.
+        named = dict(values.items()) if hasattr(values, "items") else {}
+        if isinstance(values, Mapping) or any(isinstance(name, str) for name in named):
+            for name in named.keys() - set(self._species):
                 raise unknown("species", name, self._species, f"trait {quoted(key)}")
-            values = [values.get(name) for name in self._species]
+            values = [named.get(name) for name in self._species]
         return _column(key, values, len(self._species), "species")
 
 
@@ -188,15 +197,38 @@ def check_size(species: int, links: int) -> None:
         raise InputError(f"{links:,} links is past the limit of {MAX_LINKS:,}.")
 
 
-def _column(key: str, values: Sequence[Trait], size: int, each: str) -> tuple[Trait, ...]:
+def _items(what: str, values: Any) -> tuple[Any, ...]:
+    if not np.iterable(values):
+        raise InputError(f"{what} must be a list, not {quoted(values)}.")
+    return tuple(values)
+
+
+def _pairs(links: Any) -> tuple[tuple[str, str], ...]:
+    pairs = []
+    for link in _items("links", links):
+        pair = tuple(link) if np.iterable(link) and not isinstance(link, str) else ()
+        if len(pair) != 2 or not (isinstance(pair[0], str) and isinstance(pair[1], str)):
+            raise InputError(
+                f"A link must be two names as text, (resource, consumer), not {quoted(link)}. "
+                "For a table, a matrix or a graph, use read_web."
+            )
+        pairs.append((pair[0], pair[1]))
+    return tuple(pairs)
+
+
+def _column(key: str, given: Any, size: int, each: str) -> tuple[Trait, ...]:
+    values = _items(f"The trait {quoted(key)}", given)
     if len(values) != size:
         raise InputError(
             f"The trait {quoted(key)} has {len(values)} values; give one per {each} ({size})."
         )
-    return tuple(
-        value if value is None or isinstance(value, str) else _missing_if_nan(float(value))
-        for value in values
-    )
+    try:
+        return tuple(
+            value if value is None or isinstance(value, str) else _missing_if_nan(float(value))
+            for value in values
+        )
+    except (TypeError, OverflowError):
+        raise InputError(f"Each value of {quoted(key)} must be a number, a text or None.") from None
 
 
 def _missing_if_nan(value: float) -> float | None:

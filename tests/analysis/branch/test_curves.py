@@ -9,7 +9,7 @@ import trophic
 def test_rosenzweig_macarthur_curves_in_closed_form():
     found = trophic.bifurcation_curves(rosenzweig(), K=(0.1, 2), d=(0.2, 0.7), lines=2)
     curves = {each["type"]: each for each in found.curves}
-    assert len(found.curves) == 2 and curves["transcritical"]["invader"] == "C"
+    assert len(found.curves) == 2 and curves["transcritical"]["species"] == "C"
     for kind, top in (("hopf", 1), ("transcritical", 0)):
         K, d = map(np.array, curves[kind]["values"].values())
         assert np.allclose(K, 0.5 * (top + d) / (1 - d), atol=1e-8)
@@ -41,7 +41,7 @@ def test_a_hopf_curve_ends_where_its_frequency_does():
     (hopf,) = [each for each in found.curves if each["type"] == "hopf"]
     mu, nu = map(np.array, hopf["values"].values())
     assert np.allclose(mu, 0, atol=1e-8) and -1e-2 < nu.max() <= 0
-    assert any("Bogdanov-Takens" in reason for reason in hopf["ends"])
+    assert any("Bogdanov-Takens" in end["reason"] for end in hopf["ends"])
 
 
 def test_needs_two_names():

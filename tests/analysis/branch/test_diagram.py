@@ -84,7 +84,7 @@ def test_invasion_of_a_cycle():
     assert points(found) == [("transcritical", 0.4)]
     assert (found.bifurcations[0].on, found.bifurcations[0].species) == ("cycle", "W")
     assert ["X", "Y", "W"] in [
-        each["species"] for each in found.branches if each["kind"] == "cycle"
+        each["residents"] for each in found.branches if each["kind"] == "cycle"
     ]
 
 
@@ -162,3 +162,8 @@ def test_bifurcations_of_a_cycle_that_is_never_stable_are_minor():
     (minor,) = found.minor
     (main,) = [each for each in found.bifurcations if each.type == minor.type == "cycle-fold"]
     assert (minor.biomass["U"], main.biomass["U"]) == pytest.approx((1, 0))
+
+
+def test_a_bifurcation_at_an_end_of_the_range_gets_a_note():
+    first, last = trophic.branch(rosenzweig(), K=(1 / 3, 7 / 6), cycles=0).notes
+    assert "K = 0.333333" in first and "K = 1.16667" in last

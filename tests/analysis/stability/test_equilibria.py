@@ -138,3 +138,24 @@ def test_press_needs_a_regular_matrix_and_not_a_stable_one():
     assert np.allclose(trophic.press(model, "d", equilibrium=0).response, [[1, 0]])
     with pytest.raises(InputError, match="eigenvalue of 0"):
         trophic.press(rivals(1, 1), equilibrium=0)
+
+
+def test_a_constant_harvest_makes_extinction_stable():
+    model = Model(species={"N": {"growth": {}, "death": {"law": "1 * 0.09"}}})
+    found = trophic.stability(model)
+    verdicts = {round(each.biomass["N"], 9): each.verdict for each in found.equilibria}
+    assert verdicts == {0: "stable", 0.1: "unstable: saddle", 0.9: "stable"}
+    assert "index" not in str(found) and trophic.invasion(model).rates == {"N": -np.inf}
+    assert trophic.invasion(model, N=[0.5, 1]).thresholds == {"N": []}
+
+
+def test_an_inflow_within_a_growth_law_leaves_no_empty_equilibrium():
+    # The roots of 0.18 - 1.01 x + 1.8 x^2 - x^3 are 0.4, 0.5 and 0.9.
+    law = "0.18 - 1.01 * biomass + 1.8 * biomass**2 - biomass**3"
+    found = trophic.stability(Model(species={"N": {"growth": {"law": law}}})).equilibria
+    assert {round(e.biomass["N"], 9): e.stable for e in found} == {0.4: 1, 0.5: 0, 0.9: 1}
+
+
+def test_an_equilibrium_that_takes_long_to_reach_is_reached():
+    first = trophic.stability(rivals(0.9995, 0.999)).equilibria[0]
+    assert first.reached and first.biomass["A"] == pytest.approx(0.0005 / (1 - 0.9995 * 0.999))

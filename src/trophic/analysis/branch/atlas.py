@@ -16,23 +16,27 @@ from trophic.analysis.branch import cycles, rests, seeds
 from trophic.analysis.branch.controls import Controls
 from trophic.analysis.branch.cycles import Cycles
 from trophic.analysis.branch.events import Event, examine
-from trophic.analysis.branch.path import End, Point, Problem, trace
+from trophic.analysis.branch.path import End, Point, Problem, misses, trace
 from trophic.analysis.branch.rests import Rests, lost
 from trophic.analysis.branch.seeds import Return, Seed
 from trophic.analysis.stability.linear import is_isolated
-from trophic.analysis.stability.search import Survey
+from trophic.analysis.stability.search import Search, require_steady
 
 MAX_EXHAUSTIVE = 6
 """With up to this many species that can be absent, the branches of every set are followed."""
 MAX_CYCLING = 12
 """By default, cycles are followed in models of up to this many species."""
-HELD_RECORD = "Each record(...) is held at its starting value, though a run may raise it."
+_HELD_RECORD = "Each record(...) is held at its starting value, though a run may raise it."
 _MOST_POINTS = {False: 40_000, True: 4_000}  # Of equilibria, and of cycles.
 _NEAR_REPEATS = 24  # How many are tried, for each number of laps.
 _MOST_UNSTABLE_SEED = 30  # A multiplier. Chaos holds endless cycles that are never stable.
 _SLIVER = 1e-5  # Of the range. Near a homoclinic orbit, endless narrower windows pile up.
 _NEUTRAL_CYCLES = 5  # How many are tried before a set of species is given up.
 _NEUTRAL = "Neutral cycles, like those of the Lotka-Volterra model, were not followed."
+_UNINVADABLE = (
+    f"With over {MAX_EXHAUSTIVE} species, equilibria are followed only where no absent species can "
+    "invade."
+)
 _CONTINUUM = (
     "Equilibria that lie on a continuum, as when mass is conserved or two species are "
     "interchangeable, were not followed."
@@ -75,12 +79,8 @@ class Arc:
         steps = np.flatnonzero(
             (gaps[:-1] * gaps[1:] <= 0) | (np.abs(gaps[:-1]) < near) | (np.abs(gaps[1:]) < near)
         )
-        first = self.marks[steps]
-        chords, offsets = self.marks[steps + 1] - first, marks - first
-        lengths = np.linalg.norm(chords, axis=1)
-        along = np.clip((chords * offsets).sum(axis=1) / np.maximum(lengths**2, 1e-300), 0, 1)
-        misses = np.linalg.norm(offsets - along[:, None] * chords, axis=1)
-        return bool((misses <= 0.25 * lengths + slack).any())
+        distances, lengths = misses(self.marks[steps] - marks, self.marks[steps + 1] - marks)
+        return bool((distances <= 0.25 * lengths + slack).any())
 
 
 class Atlas:
@@ -92,18 +92,20 @@ class Atlas:
 
     def __init__(self, controls: Controls, most_laps: int, seed: int, rtol: float) -> None:
         self.controls, self.most_laps, self.rtol = controls, most_laps, rtol
+        self.notes = dict.fromkeys([_HELD_RECORD] * require_steady(controls.model))
         size = len(controls.model.species)
         count, starts = (81, 3) if most_laps else (17, 3) if size <= 30 else (5, 1)
         self.grid = controls.grid(count)
-        self.survey = Survey.of(controls.model, {controls.names[0]: self.grid}, starts, seed, rtol)
-        self.exhaustive = bool(self.survey.mortal.sum() <= MAX_EXHAUSTIVE)
-        self.started: Flags = self.survey.setup.start[0] > 0
+        self.search = Search.of(controls.model, {controls.names[0]: self.grid}, starts, seed, rtol)
+        self.exhaustive = bool(self.search.mortal.sum() <= MAX_EXHAUSTIVE)
+        self.started: Flags = self.search.setup.start[0] > 0
         self.arcs: list[Arc] = []
-        self.notes: dict[str, None] = {}
-        everyone, typical = np.ones(size, bool), self.survey.typical
+        if not self.exhaustive:
+            self.notes[_UNINVADABLE] = None
+        everyone, typical = np.ones(size, bool), self.search.typical
         self._rests = Rests(controls, everyone, typical, not self.exhaustive)
         self._neutral = Counter[bytes]()
-        self._ranks = self.survey.setup.ranks[0]
+        self._ranks = self.search.setup.ranks[0]
         self._waiting: list[tuple[float, int, Callable[[], Seed | None]]] = []
         self._tickets, self._points = itertools.count(), {False: 0, True: 0}
 
@@ -135,13 +137,13 @@ class Atlas:
         heapq.heappush(self._waiting, (rank, next(self._tickets), sprout))
 
     def _sow_equilibria(self) -> None:
-        survey = self.survey
-        found = survey.reached(np.arange(len(survey.centres)))
+        search = self.search
+        found = search.reached(np.arange(len(search.centres)))
         if self.exhaustive:
             chosen = np.unique(np.linspace(0, len(self.grid) - 1, 21).round().astype(np.intp))
-            found += survey.scattered(chosen * survey.starts, 12 if survey.mortal.sum() < 6 else 6)
+            found += search.scattered(chosen * search.starts, 12 if search.mortal.sum() < 6 else 6)
         for run, biomass in found:
-            self._plan(0.5, partial(self._rest, biomass, self.grid[run // survey.starts]))
+            self._plan(0.5, partial(self._rest, biomass, self.grid[run // search.starts]))
 
     def _rest(self, biomass: Floats, value: float) -> Seed | None:
         marks = np.log(biomass[biomass > 0])
@@ -149,14 +151,14 @@ class Atlas:
             return None
         seed = seeds.rest_at(self._rests, biomass, value)
         local = seed and seed[0].evaluate(seed[1].unknowns)
-        abundance = (biomass / self.survey.typical)[biomass > 0]
+        abundance = (biomass / self.search.typical)[biomass > 0]
         if seed is None or local is None or not is_isolated(local.jacobian[:, :-1], abundance):
             self.notes[_CONTINUUM] = None
             return None
         return seed if self.exhaustive or not seed[1].state.invaders.any() else None
 
     def _sow_cycles(self) -> None:
-        found = seeds.returns(self.survey, self.most_laps, self.rtol)
+        found = seeds.returns(self.search, self.most_laps, self.rtol)
         for (exact, laps), group in itertools.groupby(
             sorted(found, key=lambda each: (each.exact, each.laps)),
             lambda each: (each.exact, each.laps),
@@ -166,18 +168,18 @@ class Atlas:
                 self._plan(laps + (0.2 if exact else 0.4), partial(self._cycle, each))
 
     def _cycle(self, near: Return) -> Seed | None:
-        value, present = self.grid[near.run // self.survey.starts], near.biomass > 0
+        value, present = self.grid[near.run // self.search.starts], near.biomass > 0
         if present.sum() < 2 or self._neutral[present.tobytes()] >= _NEUTRAL_CYCLES:
             return None
         if near.exact:
             low, high = (
                 ends[near.run, present]
-                for ends in (self.survey.verdicts.min, self.survey.verdicts.max)
+                for ends in (self.search.verdicts.min, self.search.verdicts.max)
             )
             marks = np.log(np.maximum([*low, *high, near.period], 1e-300))
             if any(arc.passes(value, marks, 1e-3) for arc in self._alike(present, Cycles)):
                 return None
-        problem = Cycles(self.controls, present, self.survey.typical, self._ranks, near.laps)
+        problem = Cycles(self.controls, present, self.search.typical, self._ranks, near.laps)
         seed = seeds.cycle_at(problem, np.log(near.biomass[None, present]), near.period, value)
         if seed and np.abs(seed[1].state.modes - 1).min() < seed[1].state.noise:
             self._neutral[present.tobytes()] += 1

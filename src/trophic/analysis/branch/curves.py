@@ -9,17 +9,16 @@ import numpy as np
 
 from trophic.algebra.system import Floats
 from trophic.analysis import text
-from trophic.analysis.branch.atlas import HELD_RECORD, Atlas
+from trophic.analysis.branch.atlas import Atlas
 from trophic.analysis.branch.controls import Controls
 from trophic.analysis.branch.events import Event
 from trophic.analysis.branch.loci import Locus
-from trophic.analysis.branch.path import End, Point, axis, between, correct, trace
+from trophic.analysis.branch.path import End, Point, axis, between, correct, misses, trace
 from trophic.analysis.progress import Progress, tracking
 from trophic.analysis.result import Result, Variables
 from trophic.analysis.setup import RTOL, tolerance
-from trophic.analysis.stability.search import require_steady
 from trophic.engine.threads import one_blas_thread
-from trophic.errors import InputError, whole
+from trophic.errors import InputError, listed, mapping, whole
 from trophic.model.model import Model
 
 Curve = tuple[Locus, list[Point], tuple[End, End]]
@@ -30,67 +29,65 @@ _BISECTIONS = 6
 class BifurcationCurves(Result):
     """Curves along which equilibria bifurcate.
 
-    `data` has, for each `point`: its `curve`; `x` and `y`, the values of the first and the second
-    name; its `biomass`; whether an absent species can invade it anyway (`invadable`); and whether
-    it bounds a region of stable equilibria (`attractor`).
+    `data` has, for each `point`: its `curve`, `type` and `invader`; `x` and `y`, the values of the
+    first and the second name; its `biomass`; whether an absent species can invade it anyway
+    (`invadable`); and whether it bounds a region of stable equilibria (`attractor`).
     """
 
     model: Model
     _figures: ClassVar = {"curves": "branches:draw_curves"}
 
     @property
-    def names(self) -> list[str]:
-        """What was varied."""
-        return list(self.settings["vary"])
+    def varied(self) -> dict[str, tuple[float, float]]:
+        """The two varied names, each with the lowest and the highest value of its range."""
+        return {name: (low, high) for name, (low, high) in self.settings["vary"].items()}
 
     @property
     def curves(self) -> list[dict[str, Any]]:
-        """For each, its `type`, its `residents`, any `invader`, its `values` and its `ends`."""
-        arrays, found = self._arrays, []
-        for number, reasons in enumerate(arrays["end_reason"].tolist()):
-            own = np.flatnonzero(arrays["curve"] == number)
-            values = (arrays[name][own].tolist() for name in "xy")
-            found.append(
-                {
-                    "type": str(arrays["type"][own[0]]),
-                    "residents": arrays["species"][arrays["biomass"][own[0]] > 0].tolist(),
-                    "invader": str(arrays["invader"][own[0]]) or None,
-                    "values": dict(zip(self.names, values, strict=True)),
-                    "attractor": arrays["attractor"][own].tolist(),
-                    "ends": reasons,
-                }
-            )
-        return found
+        """For each, its `type`, `species`, `residents`, `values`, `attractor` and two `ends`.
+
+        `type`, `species` and `attractor` are those of a `Bifurcation`; the last has an entry for
+        each point, as has each name in `values`. An end has `values`, a `reason`, and whether the
+        curve is `complete` there.
+        """
+        return [self._curve(number) for number in range(len(self._arrays["end_reason"]))]
 
     def __str__(self) -> str:
-        rows = [
-            [
-                each["type"],
-                each["invader"],
-                " ".join(each["residents"])
-                if len(each["residents"]) < 7
-                else len(each["residents"]),
-                *(f"{min(values):.4g} to {max(values):.4g}" for values in each["values"].values()),
-                "yes" if all(each["attractor"]) else "in part" if any(each["attractor"]) else "no",
-            ]
-            for each in self.curves
-        ]
-        headings = ["type", "invader", "residents", *self.names, "bounds a stable state"]
-        stops = [
-            f"Curve {number} stops at "
-            + ", ".join(f"{name} = {values[end]:.6g}" for name, values in each["values"].items())
-            + f": {each['ends'][end]}."
-            for number, each in enumerate(self.curves)
+        curves = self.curves
+        headings = ["#", "type", "species", "residents", *self.varied, "bounds a stable state"]
+        lines = [f"Curves: {len(curves)}"]
+        if curves:
+            lines.append(text.table(headings, ([k, *_row(each)] for k, each in enumerate(curves))))
+        for number, each in enumerate(curves):
+            for end in each["ends"]:
+                if not end["complete"]:
+                    place = ", ".join(f"{name} = {x:.6g}" for name, x in end["values"].items())
+                    lines.append(f"Curve {number} stops at {place}: {end['reason']}.")
+        return "\n".join([*lines, *self.notes])
+
+    def _curve(self, number: int) -> dict[str, Any]:
+        arrays = self._arrays
+        own = np.flatnonzero(arrays["curve"] == number)
+        values = {name: arrays[x][own].tolist() for name, x in zip(self.varied, "xy", strict=True)}
+        ends = [
+            {
+                "values": {name: along[end] for name, along in values.items()},
+                "reason": str(arrays["end_reason"][number, end]),
+                "complete": bool(arrays["end_complete"][number, end]),
+            }
             for end in (0, -1)
-            if not End(each["ends"][end]).natural
         ]
-        table = [text.table(["#", *headings], ([k, *row] for k, row in enumerate(rows)))]
-        return "\n".join(
-            [f"Curves: {len(rows)}", *table * bool(rows), *stops, *self.settings["notes"]]
-        )
+        return {
+            "type": str(arrays["type"][own[0]]),
+            "species": str(arrays["invader"][own[0]]) or None,
+            "residents": arrays["species"][arrays["biomass"][own[0]] > 0].tolist(),
+            "values": values,
+            "attractor": arrays["attractor"][own].tolist(),
+            "ends": ends,
+        }
 
     def _summary(self) -> dict[str, Any]:
-        return {"parameters": self.names, "curves": self.curves, "notes": self.settings["notes"]}
+        return {"parameters": list(self.varied), "curves": self.curves, "notes": self.notes}
 
     def _row_axes(self) -> tuple[str, ...]:
         return ("point",)
@@ -98,8 +95,8 @@ class BifurcationCurves(Result):
 
 def bifurcation_curves(
     model: Model,
-    vary: Mapping[str, Sequence[float]] | None = None,
     /,
+    vary: Mapping[str, Sequence[float]] | None = None,
     *,
     lines: int = 4,
     rtol: float = RTOL,
@@ -109,20 +106,27 @@ def bifurcation_curves(
 ) -> BifurcationCurves:
     """Trace the Hopf, fold and transcritical curves of equilibria over two ranges.
 
-    Example:
-        `bifurcation_curves(model, K=(0.1, 2), w=(0, 1)).plot(over=regime_map)`
+    Returns the points of each curve, and whether it bounds a stable state there.
 
     Args:
         vary: Two names, each with the ends of its range, as for `branch`.
         lines: How many lines across the plane are searched in each direction, its edges included.
             A closed curve that meets none of them is missed.
         rtol, seed: As for `branch`.
+
+    Each bifurcation on those lines is continued, with its test as one more equation.
+
+    Example:
+        `bifurcation_curves(model, K=(0.1, 2), w=(0, 1)).plot(over=regime_map)`
     """
-    ranges = {**(vary or {}), **more}
+    ranges = mapping("vary", vary) | more
     if len(ranges) != 2:
-        raise InputError("Vary two names, as in bifurcation_curves(model, K=(0.1, 2), w=(0, 1)).")
+        raise InputError(
+            "Vary two names, as in bifurcation_curves(model, K=(0.1, 2), w=(0, 1)). "
+            f"Given: {listed(ranges) or 'none'}."
+        )
     plane, lines = Controls.of(model, ranges), whole("lines", lines, 2, 100)
-    notes, curves = dict.fromkeys([HELD_RECORD] * require_steady(plane.model)), list[Curve]()
+    notes, curves = dict[str, None](), list[Curve]()
     seed, rtol = whole("seed", seed), tolerance(rtol).relative
     cuts = [(fixed, value) for fixed in (0, 1) for value in plane.even(lines, fixed)]
     with tracking("Continuing", progress) as update, one_blas_thread():
@@ -138,6 +142,17 @@ def bifurcation_curves(
     settings = {"vary": {name: sorted(map(float, ends)) for name, ends in ranges.items()}}
     more_settings = {"lines": lines, "rtol": rtol, "seed": seed, "notes": list(notes)}
     return BifurcationCurves(_variables(model, curves), model, settings | more_settings)
+
+
+def _row(curve: dict[str, Any]) -> list[Any]:
+    residents, bounds = curve["residents"], curve["attractor"]
+    return [
+        curve["type"],
+        curve["species"],
+        " ".join(residents) if len(residents) < 7 else len(residents),
+        *(f"{min(values):.4g} to {max(values):.4g}" for values in curve["values"].values()),
+        "yes" if all(bounds) else "in part" if any(bounds) else "no",
+    ]
 
 
 def _seeds(
@@ -162,12 +177,8 @@ def _on(curve: Curve, locus: Locus, unknowns: Floats) -> bool:
     ).any():
         return False
     offsets = np.array([point.unknowns - unknowns for point in points]) / known.unit(unknowns)
-    first, chords = offsets[:-1], np.diff(offsets, axis=0)
-    lengths = np.linalg.norm(chords, axis=1)
-    along = np.clip(-(first * chords).sum(axis=1) / np.maximum(lengths**2, 1e-300), 0, 1)
-    return bool(
-        (np.linalg.norm(first + along[:, None] * chords, axis=1) < 0.1 * lengths + 1e-3).any()
-    )
+    distances, lengths = misses(offsets[:-1], offsets[1:])
+    return bool((distances < 0.1 * lengths + 1e-3).any())
 
 
 def _traced(locus: Locus, guess: Floats, fixed: int) -> list[Curve]:
@@ -217,10 +228,9 @@ def _variables(model: Model, curves: list[Curve]) -> Variables:
         "attractor": meanings[:, 2],
     }
     biomass = np.reshape([point.state.high for _, _, point in rows], (-1, len(model.species)))
-    reasons = np.array([end.value for _, _, ends in curves for end in ends], object).reshape(-1, 2)
     return {
         **{name: (("point",), values) for name, values in columns.items()},
         "species": (("species",), model.species),
         "biomass": (("point", "species"), biomass),
-        "end_reason": (("arc", "end"), reasons),
+        **End.variables([ends for _, _, ends in curves]),
     }

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from trophic.analysis import text
-from trophic.analysis.branch.atlas import HELD_RECORD, MAX_CYCLING, MAX_EXHAUSTIVE, Arc, Atlas
+from trophic.analysis.branch.atlas import MAX_CYCLING, Arc, Atlas
 from trophic.analysis.branch.controls import Controls
-from trophic.analysis.branch.events import Event
+from trophic.analysis.branch.events import Event, is_critical
+from trophic.analysis.branch.path import End
 from trophic.analysis.progress import Progress, tracking
 from trophic.analysis.result import Result, Variables, plain
 from trophic.analysis.setup import RTOL, tolerance
-from trophic.analysis.stability.search import require_steady
 from trophic.engine.threads import one_blas_thread
-from trophic.errors import InputError, whole
+from trophic.errors import InputError, listed, mapping, whole
 from trophic.model.model import Model
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ class Bifurcation:
     Attributes:
         type: `hopf`, `fold`, `transcritical`, `period-doubling`, `cycle-fold` or `torus`; or
             `branch-point`, where branches of the same species cross, as in a symmetric model.
+        value: Of the varied name.
         on: `equilibrium` or `cycle`.
         species: Who enters or leaves at a transcritical point.
         period: Of the cycle, or of the one that is born at a Hopf point.
@@ -66,9 +67,9 @@ class Branch(Result):
     _figures: ClassVar = {"diagram": "branches:draw_diagram"}
 
     @property
-    def name(self) -> str:
-        """What was varied."""
-        return str(self.settings["vary"])
+    def varied(self) -> dict[str, tuple[float, float]]:
+        """The varied name, with the first and the last value of its range."""
+        return {self.settings["vary"]: (self.settings["from"], self.settings["to"])}
 
     @property
     def bifurcations(self) -> list[Bifurcation]:
@@ -82,14 +83,17 @@ class Branch(Result):
 
     @property
     def branches(self) -> list[dict[str, Any]]:
-        """For each, its `kind`, its `species`, and the `value` and `reason` of its two `ends`."""
+        """For each, its `kind` (`equilibrium` or `cycle`), its `residents` and its two `ends`.
+
+        An end has a `value`, a `reason`, and whether the branch is `complete` there.
+        """
         arrays, found = self._arrays, []
         for number, reasons in enumerate(arrays["end_reason"].tolist()):
             ends = np.flatnonzero(arrays["branch"] == number)[[0, -1]]
             found.append(
                 {
                     "kind": "cycle" if arrays["period"][ends[0]] > 0 else "equilibrium",
-                    "species": arrays["species"][arrays["max"][ends[0]] > 0].tolist(),
+                    "residents": arrays["species"][arrays["max"][ends[0]] > 0].tolist(),
                     "ends": [
                         {"value": float(value), "reason": reason, "complete": bool(complete)}
                         for value, reason, complete in zip(
@@ -103,11 +107,6 @@ class Branch(Result):
             )
         return found
 
-    @property
-    def notes(self) -> list[str]:
-        """What the search left out."""
-        return list(self.settings["notes"])
-
     def bifurcation_table(self) -> pd.DataFrame:
         """The `bifurcations`, one a row."""
         import pandas as pd
@@ -117,27 +116,36 @@ class Branch(Result):
 
     def __str__(self) -> str:
         branches, found = self.branches, self.bifurcations
+        ((name, (first, last)),) = self.varied.items()
         cycles = sum(each["kind"] == "cycle" for each in branches)
         lines = [
-            f"{self.name} from {self.settings['from']:g} to {self.settings['to']:g}. Branches: "
+            f"{name} from {first:g} to {last:g}. Branches: "
             f"{len(branches) - cycles} of equilibria, {cycles} of cycles. "
             f"Bifurcations: {len(found)}"
         ]
-        headings = [self.name, "type", "of", "period", "species"]
-        rows = ([f"{b.value:.8g}", b.type, _owner(b), b.period, b.species] for b in found)
+        headings = [name, "type", "of", "period", "species"]
+        rows: list[tuple[Any, ...]] = [
+            (f"{b.value:.8g}", b.type, _owner(b), b.period, b.species) for b in found
+        ]
+        if len(set(rows)) < len(rows):  # Twin branches, as of two species that are alike.
+            headings.append("residents")
+            rows = [
+                (*row, listed(branches[b.branch]["residents"]))
+                for row, b in zip(rows, found, strict=True)
+            ]
         lines += [text.table(headings, rows)] * bool(found)
         if self.minor:
             lines.append(
                 f"Minor bifurcations (unstable states, or very narrow windows): {len(self.minor)}"
             )
         lines += [
-            f"Branch {number} ({each['kind']}) stops at {self.name} = {end['value']:.6g}: "
+            f"Branch {number} ({each['kind']}) stops at {name} = {end['value']:.6g}: "
             f"{end['reason']}."
             for number, each in enumerate(branches)
             for end in each["ends"]
             if not end["complete"]
         ]
-        return "\n".join(lines + self.notes)
+        return "\n".join([*lines, *self.notes])
 
     def _events(self, minor: bool) -> list[Bifurcation]:
         arrays = self._arrays
@@ -159,7 +167,7 @@ class Branch(Result):
 
     def _summary(self) -> dict[str, Any]:
         return {
-            "parameter": self.name,
+            "parameter": self.settings["vary"],
             "bifurcations": [asdict(each) for each in self.bifurcations],
             "minor": [asdict(each) for each in self.minor],
             "branches": self.branches,
@@ -172,8 +180,8 @@ class Branch(Result):
 
 def branch(
     model: Model,
-    vary: Mapping[str, Sequence[float]] | None = None,
     /,
+    vary: Mapping[str, Sequence[float]] | None = None,
     *,
     cycles: int | None = None,
     rtol: float = RTOL,
@@ -183,8 +191,7 @@ def branch(
 ) -> Branch:
     """Follow the equilibria and cycles of a model over a range, and locate their bifurcations.
 
-    Example:
-        `branch(model, K=(0.1, 2)).bifurcations`
+    Returns each `Bifurcation`, and the branches with their stability. `plot()` draws the diagram.
 
     Args:
         vary: One parameter or trait, named as for `Model.set`, with the ends of its range. It can
@@ -194,35 +201,50 @@ def branch(
         rtol: For the runs that seed the search. Branches have a much tighter one of their own.
         seed: For the scattered starts and trial points.
 
-    No starting guess is needed. docs/stability.md gives the method and its limits.
+    Branches are seeded from runs, so no guess is needed, and are followed by pseudo-arclength
+    continuation. docs/stability.md gives the method and its limits.
+
+    Example:
+        `branch(model, K=(0.1, 2)).bifurcations`
     """
-    ranges = {**(vary or {}), **more}
+    ranges = mapping("vary", vary) | more
     if len(ranges) != 1:
         raise InputError(
-            "Vary one name, as in branch(model, K=(0.1, 2)). For two, use bifurcation_curves."
+            f"Vary one name, as in branch(model, K=(0.1, 2)). Given: {listed(ranges) or 'none'}. "
+            "For two, use bifurcation_curves."
         )
     controls, size = Controls.of(model, ranges), len(model.species)
     ((name, (first, last)),) = ranges.items()
-    notes = [HELD_RECORD] * require_steady(controls.model)
     laps = _LAPS * (size <= MAX_CYCLING) if cycles is None else whole("cycles", cycles, 0, 32)
     if laps and size > _MOST_CYCLING:
         raise InputError(f"Cycles are followed for up to {_MOST_CYCLING} species. Set cycles to 0.")
-    if cycles is None and not laps:
-        notes.append(
-            f"With over {MAX_CYCLING} species, cycles are followed only if you set cycles."
-        )
+    skipped = f"With over {MAX_CYCLING} species, cycles are followed only if you set cycles."
+    notes = [skipped] if cycles is None and not laps else []
     with tracking("Continuing", progress) as update, one_blas_thread():
         atlas = Atlas(controls, laps, whole("seed", seed), tolerance(rtol).relative)
         atlas.explore(update)
-    if not atlas.exhaustive:
-        notes.append(
-            f"With over {MAX_EXHAUSTIVE} species, equilibria are followed only where no absent "
-            "species can invade."
-        )
     settings = {"vary": name, "from": float(first), "to": float(last), "cycles": laps}
-    settings |= {"rtol": rtol, "seed": seed, "notes": [*notes, *atlas.notes]}
+    settings |= {"rtol": rtol, "seed": seed, "notes": [*notes, *atlas.notes, *_at_ends(atlas)]}
     variables = {**_points(atlas), **_events(atlas, backwards=bool(first > last))}
     return Branch(variables, model, settings)
+
+
+def _at_ends(atlas: Atlas) -> list[str]:
+    """A test must change its sign to be found, and cannot do so at an end of the range."""
+    controls = atlas.controls
+    values = {
+        end.value
+        for arc in atlas.arcs
+        for end, inner in (arc.points[:2], arc.points[:-3:-1])
+        if end.value in (controls.low[0], controls.high[0])
+        and is_critical(end, inner)
+        and not (end.state.invaders & atlas.started).any()
+    }
+    return [
+        f"There is a bifurcation at {controls.names[0]} = {value:g}, the very end of the range. "
+        "Only those inside it are sure to be listed."
+        for value in sorted(values)
+    ]
 
 
 def _owner(bifurcation: Bifurcation) -> str:
@@ -240,9 +262,6 @@ def _points(atlas: Atlas) -> Variables:
     def by_point(values: Any, kind: type) -> tuple[tuple[str, ...], Any]:
         return ("point",), np.array(values, dtype=kind)
 
-    def by_end(values: Any, kind: type) -> tuple[tuple[str, ...], Any]:
-        return ("arc", "end"), np.array(values, dtype=kind).reshape(-1, 2)
-
     return {
         "species": (("species",), species),
         "point": by_point(range(len(states)), int),
@@ -256,8 +275,7 @@ def _points(atlas: Atlas) -> Variables:
         "max": (("point", "species"), np.reshape([s.high for s in states], (-1, len(species)))),
         "real": (("point", "mode"), modes.real),
         "imaginary": (("point", "mode"), modes.imag),
-        "end_reason": by_end([end.value for arc in arcs for end in arc.ends], object),
-        "end_complete": by_end([end.natural for arc in arcs for end in arc.ends], bool),
+        **End.variables([arc.ends for arc in arcs]),
     }
 
 

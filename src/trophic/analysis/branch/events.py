@@ -82,6 +82,12 @@ def examine(problem: Problem, points: list[Point]) -> tuple[list[Point], list[Ev
     return [point for _, point in sorted(placed, key=lambda item: item[0])], [e for _, e in located]
 
 
+def is_critical(point: Point, neighbour: Point) -> bool:
+    """Whether a test is 0 at `point`, to within rounding, and is clearly not at its neighbour."""
+    here, there = np.abs(point.state.tests), np.abs(neighbour.state.tests)
+    return bool(((here <= point.state.noise) & (there > 1e3 * neighbour.state.noise)).any())
+
+
 def _doubtful(points: list[Point]) -> set[int]:
     """The steps that may hide two bifurcations.
 

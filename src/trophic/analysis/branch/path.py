@@ -12,6 +12,7 @@ import numpy as np
 from trophic.algebra.system import Flags, Floats
 from trophic.analysis.branch.controls import Controls
 from trophic.analysis.branch.states import State
+from trophic.analysis.result import Variables
 from trophic.engine.threads import checkpoint
 
 MAX_STEPS = 600
@@ -41,6 +42,15 @@ class End(enum.Enum):
     def natural(self) -> bool:
         """Whether the branch is complete at this end, or goes on as another."""
         return self.name in ("RANGE", "CLOSED", "LOSS", "SHRUNK", "HALVED", "INVADED")
+
+    @staticmethod
+    def variables(pairs: list[tuple[End, End]]) -> Variables:
+        """The two ends of each branch, as a result keeps them."""
+        ends, dims = [end for pair in pairs for end in pair], ("arc", "end")
+        return {
+            "end_reason": (dims, np.array([end.value for end in ends], object).reshape(-1, 2)),
+            "end_complete": (dims, np.array([end.natural for end in ends], bool).reshape(-1, 2)),
+        }
 
 
 @dataclass(frozen=True)
@@ -168,6 +178,14 @@ def axis(length: int, position: int) -> Floats:
     direction = np.zeros(length)
     direction[position] = 1
     return direction
+
+
+def misses(firsts: Floats, seconds: Floats) -> tuple[Floats, Floats]:
+    """For straight steps between two rows: how near each comes to the origin, and its length."""
+    chords = seconds - firsts
+    lengths = np.linalg.norm(chords, axis=1)
+    along = np.clip(-(firsts * chords).sum(axis=1) / np.maximum(lengths**2, 1e-300), 0, 1)
+    return np.linalg.norm(firsts + along[:, None] * chords, axis=1), lengths
 
 
 def _follow(problem: Problem, start: Point) -> tuple[list[Point], End]:

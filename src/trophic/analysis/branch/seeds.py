@@ -14,7 +14,7 @@ from trophic.analysis.branch.events import Event
 from trophic.analysis.branch.path import Point, Problem, axis, correct
 from trophic.analysis.branch.rests import Rests
 from trophic.analysis.longrun.verdicts import Regime
-from trophic.analysis.stability.search import Survey
+from trophic.analysis.stability.search import Search
 from trophic.engine.explicit import Tolerance
 from trophic.engine.integrate import integrate
 from trophic.engine.runs import MAXIMA
@@ -122,13 +122,13 @@ class Return:
     exact: bool
 
 
-def returns(survey: Survey, most_laps: int, rtol: float) -> list[Return]:
+def returns(search: Search, most_laps: int, rtol: float) -> list[Return]:
     """The cycles that runs have reached, and the near repeats of runs that are on none."""
-    verdicts = survey.verdicts
+    verdicts = search.verdicts
     peaks = np.where(verdicts.regime == Regime.CYCLE, verdicts.peaks, np.nan)
     # Many peaks need not mean a narrow window: a slow predator ripples with its prey's fast cycle.
     many = (peaks > most_laps) & (peaks <= _RIPPLES * most_laps)
-    broad = binary_erosion(many.reshape(-1, survey.starts), np.ones((_BROAD, 1))).ravel()
+    broad = binary_erosion(many.reshape(-1, search.starts), np.ones((_BROAD, 1))).ravel()
     found = [
         Return(k, verdicts.final[k] * (verdicts.max[k] > 0), verdicts.period[k], laps, True)
         for k in np.flatnonzero((peaks <= most_laps) | broad).tolist()
@@ -136,11 +136,11 @@ def returns(survey: Survey, most_laps: int, rtol: float) -> list[Return]:
     ]
     restless = np.isin(verdicts.regime, (Regime.CHAOS, Regime.QUASIPERIODIC, Regime.TRANSIENT))
     rows = np.flatnonzero(restless | (peaks > most_laps))
-    return found + (_near_returns(survey, rows, most_laps, rtol) if len(rows) else [])
+    return found + (_near_returns(search, rows, most_laps, rtol) if len(rows) else [])
 
 
-def _near_returns(survey: Survey, rows: Indices, most_laps: int, rtol: float) -> list[Return]:
-    verdicts, setup = survey.verdicts, survey.setup
+def _near_returns(search: Search, rows: Indices, most_laps: int, rtol: float) -> list[Return]:
+    verdicts, setup = search.verdicts, search.setup
     # Runs that saw few peaks in their window are slow, and are watched for longer.
     watch = (
         _WATCH

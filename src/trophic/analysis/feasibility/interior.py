@@ -15,6 +15,7 @@ import numpy as np
 
 from trophic.algebra.system import Flags, Floats, Indices
 from trophic.analysis.setup import Setup
+from trophic.analysis.stability.linear import solutions
 from trophic.engine.batch import Batch
 from trophic.engine.threads import checkpoint
 from trophic.errors import InputError, listed
@@ -26,7 +27,7 @@ _TINY, _HUGE = 2.0**-200, 2.0**100  # Powers of two, so that scaling by them cha
 _SINGULAR = 1e12  # The condition number of the scaled equations past which they have no one root.
 
 
-class Outcome(enum.IntEnum):
+class Judgement(enum.IntEnum):
     """What a draw gave. Only a stable or an unstable one is feasible."""
 
     INFEASIBLE = 0
@@ -37,7 +38,7 @@ class Outcome(enum.IntEnum):
 
 @dataclass(frozen=True)
 class Interior:
-    """For each run: the `Outcome`, the root, and the return time if the root is stable."""
+    """For each run: the `Judgement`, the root, and the return time if the root is stable."""
 
     outcome: np.ndarray
     biomass: Floats
@@ -55,7 +56,7 @@ def interior(setup: Setup) -> Interior:
         leading[feasible] = np.linalg.eigvals(matrices).real.max(axis=1, initial=-np.inf)
         # No margin: at high productivity a true real part can be 1e-13 of the matrix's scale.
         cases = [failed, leading < 0, leading >= 0]
-        outcome = np.select(cases, [Outcome.FAILED, Outcome.STABLE, Outcome.UNSTABLE])
+        outcome = np.select(cases, [Judgement.FAILED, Judgement.STABLE, Judgement.UNSTABLE])
         return Interior(
             outcome.astype(np.int8), biomass, np.where(leading < 0, -1 / leading, np.nan)
         )
@@ -84,7 +85,7 @@ class _Equations:
         rows = np.arange(len(biomass))
         for count in range(_MAX_STEPS):
             residual, slopes = self._linearised(rows, biomass[rows], at_guess=count == 0)
-            step = _solved(slopes, residual)
+            step = solutions(slopes, residual)
             biomass[rows] -= step
             steps[rows] += 1
             moving = (np.abs(step) > _CONVERGED * np.abs(biomass[rows])).any(axis=1)
@@ -146,17 +147,6 @@ def _alone(batch: Batch, biomass: float) -> Floats:
 
 def _applied(matrices: Floats, vectors: Floats) -> Floats:
     return np.einsum("rij,rj->ri", matrices, vectors)
-
-
-def _solved(matrices: Floats, vectors: Floats) -> Floats:
-    """Each system's solution, or NaN if its matrix is singular."""
-    try:
-        return np.asarray(np.linalg.solve(matrices, vectors[..., None])[..., 0], float)
-    except np.linalg.LinAlgError:
-        regular = np.linalg.slogdet(matrices).sign != 0
-        solutions = np.full(vectors.shape, np.nan)
-        solutions[regular] = np.linalg.solve(matrices[regular], vectors[regular, :, None])[..., 0]
-        return solutions
 
 
 def _singular(matrices: Floats) -> Flags:

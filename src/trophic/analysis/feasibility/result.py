@@ -12,7 +12,7 @@ from trophic.analysis import text
 from trophic.analysis.ensemble.design import Cohort
 from trophic.analysis.ensemble.replicated import Replicated
 from trophic.analysis.ensemble.statistics import mean_interval, share_interval, with_interval
-from trophic.analysis.feasibility.interior import Outcome, interior
+from trophic.analysis.feasibility.interior import Judgement, interior
 from trophic.analysis.result import Variables
 
 if TYPE_CHECKING:
@@ -95,7 +95,9 @@ def _tables(cohort: Cohort, first: int) -> Iterator[pd.DataFrame]:
     import pandas as pd
 
     found, models = interior(cohort.setup), cohort.setup.models
-    outcomes = np.array([outcome.name.lower() for outcome in Outcome], dtype=object)[found.outcome]
+    outcomes = np.array([outcome.name.lower() for outcome in Judgement], dtype=object)[
+        found.outcome
+    ]
     for k, model in enumerate(models):
         own = slice(None) if len(models) == 1 else slice(k, k + 1)
         rows = first + cohort.replicates[own]
@@ -108,18 +110,18 @@ def tallied(labels: Sequence[str], outcomes: np.ndarray, return_times: Floats) -
     """The variables of the result, from arrays by replicate and treatment."""
     rows = []
     for own, times in zip(outcomes.T, return_times.T, strict=True):
-        counts = np.bincount(own, minlength=len(Outcome))
-        feasible = counts[Outcome.STABLE] + counts[Outcome.UNSTABLE]
+        counts = np.bincount(own, minlength=len(Judgement))
+        feasible = counts[Judgement.STABLE] + counts[Judgement.UNSTABLE]
         # A draw that failed may or may not be feasible, so it widens the interval.
         low, _ = share_interval(feasible, len(own), _CONFIDENCE)
-        _, high = share_interval(feasible + counts[Outcome.FAILED], len(own), _CONFIDENCE)
+        _, high = share_interval(feasible + counts[Judgement.FAILED], len(own), _CONFIDENCE)
         logs = mean_interval(np.log(times), _CONFIDENCE)
         rows.append(
             {
                 "draws": len(own),
                 "feasible": feasible,
-                "unstable": counts[Outcome.UNSTABLE],
-                "failed": counts[Outcome.FAILED],
+                "unstable": counts[Judgement.UNSTABLE],
+                "failed": counts[Judgement.FAILED],
                 "share": feasible / len(own),
                 "share_low": low,
                 "share_high": high,

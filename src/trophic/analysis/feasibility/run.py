@@ -37,13 +37,17 @@ def feasibility(
 ) -> Feasibility:
     """Find how often drawn models have an equilibrium with every species, and its return time.
 
+    Returns the feasible share and the mean return time of each treatment, with their intervals.
+
+    Args:
+        source, preset, settings, treatments, vary, replicates, seed: As for `ensemble`.
+        workers, scheduler, checkpoint: As for `sweep`.
+
     Nothing is integrated, so a draw takes microseconds. The model's growth per head must be linear
-    in the biomasses. The arguments are those of `ensemble`.
+    in the biomasses. docs/feasibility.md gives the method and its limits.
 
     Example:
         `feasibility("chain", "lotka_volterra", settings={"length": 5, "d": "uniform(0, 1)"})`
-
-    docs/feasibility.md gives the method and its limits.
     """
     experiment = experiment_on(
         source,

@@ -15,7 +15,7 @@ from trophic.analysis.flux.uncertainty import Draws, draw_inputs
 from trophic.analysis.limits import require_memory
 from trophic.analysis.progress import Progress
 from trophic.engine.threads import one_blas_thread
-from trophic.errors import InputError, number, quoted, whole
+from trophic.errors import InputError, mapping, number, quoted, whole
 from trophic.presets.community_matrix import MAX_NODES
 from trophic.presets.steady_state import PARAMETERS, steadied
 from trophic.web.budget import Budget, balance
@@ -26,7 +26,7 @@ _AXES = {
     "flux": ("link",),
     "carbon": ("species",),
     "nitrogen": ("species",),
-    "community_matrix": ("effect_on", "effect_of"),
+    "community_matrix": ("affected", "acting"),
 }
 _MOST_DRAWS = 1_000_000
 _CHUNK = 10
@@ -46,6 +46,8 @@ def flux(
 ) -> Fluxes:
     """Find the fluxes that keep a web at its field biomasses, and how stable that state is.
 
+    Returns the fluxes, each node's budget and mineralisation, and a model that rests in that state.
+
     Args:
         settings: Inputs in place of the web's own, such as `{"death_rate[mites]": 2}`, and the
             parameters `s` and `capacity_ratio` of `presets.field`. An input can be a
@@ -56,19 +58,19 @@ def flux(
             `{"biomass": "lognormal(1, 0.3)"}` puts an error of about 30% on every biomass.
         draws: How often to draw, if there are distributions.
 
-    Each consumer's gains balance its losses (Hunt et al. 1987), in one linear system.
-    docs/flux.md has the equations and the columns that they need.
+    Each consumer's gains balance its losses, in one linear system. docs/flux.md has the equations,
+    which are those of Hunt et al. (1987), and the columns that they need.
     """
-    settings = dict(settings or {})
+    settings, factors = mapping("settings", settings), mapping("factors", factors)
+    draws, seed = whole("draws", draws, 2, _MOST_DRAWS), whole("seed", seed)
     values = {label: _value(label, value) for label, value in settings.items()}
-    multipliers = {label: _factor(label, value) for label, value in (factors or {}).items()}
+    multipliers = {label: _factor(label, value) for label, value in factors.items()}
     parameters = {name: number(name, settings[name]) for name in PARAMETERS if name in values}
     values = {label: value for label, value in values.items() if label not in PARAMETERS}
     medians = {k: v.median if isinstance(v, Distribution) else v for k, v in values.items()}
     survey = Survey.of(web, convention, medians)
     notes, inputs = list[str](), dict[str, Any]()
     if multipliers or medians != values:
-        draws, seed = whole("draws", draws, 2, _MOST_DRAWS), whole("seed", seed)
         size = 32 * draws * (len(web.links) + 4 * len(web.species))
         require_memory(size, f"{draws:,} draws", "Ask for fewer.")
         inputs, notes = draw_inputs(survey, values, multipliers, draws, seed)
@@ -109,11 +111,11 @@ def _factor(label: str, value: object) -> Distribution:
     return distribution
 
 
-def _told(settings: Mapping[str, Any] | None) -> dict[str, Any]:
+def _told(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Settings as they can be saved. A SciPy distribution is recorded by its name and arguments."""
     return {
         label: str(Distribution(value)) if hasattr(value, "ppf") else value
-        for label, value in (settings or {}).items()
+        for label, value in settings.items()
     }
 
 
@@ -121,9 +123,7 @@ def _described(survey: Survey, budget: Budget) -> dict[str, Any]:
     web = survey.web
     return {
         "title": ((), web.name),
-        "species": (("species",), web.species),
-        "effect_on": (("effect_on",), web.species),
-        "effect_of": (("effect_of",), web.species),
+        **{axis: ((axis,), web.species) for axis in ("species", "affected", "acting")},
         "kind": (("species",), survey.kinds),
         "biomass": (("species",), survey.values["biomass"]),
         **{name: (("species",), getattr(budget, name)) for name in BUDGET},

@@ -11,7 +11,7 @@ import numpy as np
 from trophic.algebra.system import Floats
 from trophic.analysis import text
 from trophic.analysis.ensemble.statistics import checked_confidence
-from trophic.analysis.result import Result
+from trophic.analysis.result import Result, plain
 from trophic.errors import InputError, unknown
 from trophic.web.web import Web
 
@@ -40,11 +40,6 @@ class Fluxes(Result):
     def convention(self) -> str:
         """`soil` or `metabolic`."""
         return str(self.settings["convention"])
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What was chosen or assumed."""
-        return tuple(str(self._arrays["notes"]).splitlines())
 
     @cached_property
     def web(self) -> Web:
@@ -84,34 +79,35 @@ class Fluxes(Result):
 
     @property
     def community_matrix(self) -> pd.DataFrame:
-        """The effect of each column's biomass on each row's rate of change."""
+        """How the rate of each `affected` node (row) changes with each `acting` one (column)."""
         import pandas as pd
 
         if "community_matrix" not in self._arrays:
             raise InputError("Stability was not examined, so there is no community matrix.")
-        on, of = (pd.Index(self._arrays["species"], name=n) for n in ("effect on", "effect of"))
+        on, of = (pd.Index(self._arrays["species"], name=n) for n in ("affected", "acting"))
         return pd.DataFrame(self._arrays["community_matrix"], index=on, columns=of)
 
     @property
-    def leading_eigenvalue(self) -> complex:
-        """That of the community matrix with the largest real part."""
-        return complex(self._scalar("leading_real"), self._scalar("leading_imaginary"))
+    def leading_eigenvalue(self) -> complex | None:
+        """That of the community matrix with the largest real part, if stability was examined."""
+        real, imaginary = self._scalar("leading_real"), self._scalar("leading_imaginary")
+        return None if math.isnan(real) else complex(real, imaginary)
 
     @property
     def stable(self) -> bool | None:
         """Whether `model` returns to the field state after a small disturbance, if examined."""
-        real = self.leading_eigenvalue.real
-        return None if math.isnan(real) else real < 0
+        value = self.leading_eigenvalue
+        return None if value is None else value.real < 0
 
     @property
-    def return_time(self) -> float:
-        """The time in which a disturbance shrinks by a factor of e; NaN if it does not."""
-        return self._scalar("return_time")
+    def return_time(self) -> float | None:
+        """The time in which a disturbance shrinks by a factor of e; None unless `stable`."""
+        return plain(self._scalar("return_time"))
 
     @property
-    def s_min(self) -> float:
+    def s_min(self) -> float | None:
         """The least self-limitation that gives stability, as a share of the rates of loss."""
-        return self._scalar("s_min")
+        return plain(self._scalar("s_min"))
 
     def interval(self, quantity: str = "flux", *, confidence: float = 0.95) -> Floats:
         """The lower end, median and upper end of a quantity over the draws in which it is known.
@@ -144,9 +140,9 @@ class Fluxes(Result):
         return "\n".join([*lines, *self._on_stability(), *self._on_draws(), rows])
 
     def _on_stability(self) -> list[str]:
-        if self.stable is None:
-            return []
         value, s = self.leading_eigenvalue, self._scalar("s")
+        if value is None:
+            return []
         leading = f"{value.real:.4g}" + f" +/- {value.imag:.4g}i" * bool(value.imag)
         verdict = "stable" if self.stable else "neutral" if value.real == 0 else "unstable"
         lines = [f"With crowding s = {s:g}: {verdict}, leading eigenvalue {leading}"]
@@ -154,7 +150,7 @@ class Fluxes(Result):
             lines[0] += f", return time {self.return_time:.4g}{self._range('return_time')}"
         if s:
             lines.append(f"Without crowding its real part is {self._scalar('uncrowded_real'):.4g}")
-        least = "none up to a million" if math.isnan(self.s_min) else f"{self.s_min:.4g}"
+        least = "none up to a million" if self.s_min is None else f"{self.s_min:.4g}"
         return [f"{line}." for line in (*lines, f"s_min: {least}{self._range('s_min')}")]
 
     def _on_draws(self) -> list[str]:
@@ -184,7 +180,7 @@ class Fluxes(Result):
     def _summary(self) -> dict[str, Any]:
         links = [name for name, dims in self._dims.items() if dims == ("link",) and name != "link"]
         rows = zip(*(self._arrays[name].tolist() for name in links), strict=True)
-        value = self.leading_eigenvalue
+        leading = {part: self._scalar(f"leading_{part}") for part in ("real", "imaginary")}
         summary = {
             "convention": self.convention,
             "fluxes": [dict(zip(links, row, strict=True)) for row in rows],
@@ -192,7 +188,7 @@ class Fluxes(Result):
             "mineralisation": {"carbon": self.carbon, "nitrogen": self.nitrogen},
             "s": self._scalar("s"),
             "stable": self.stable,
-            "leading_eigenvalue": {"real": value.real, "imaginary": value.imag},
+            "leading_eigenvalue": leading,
             "return_time": self.return_time,
             "leading_without_crowding": self._scalar("uncrowded_real"),
             "s_min": self.s_min,

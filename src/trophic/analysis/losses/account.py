@@ -15,7 +15,7 @@ from trophic.analysis.progress import Progress
 from trophic.analysis.result import OfRun, Variables
 from trophic.analysis.setup import RTOL
 from trophic.analysis.simulate import Run, simulate
-from trophic.errors import InputError, listed, quoted, unknown
+from trophic.errors import InputError, ended, listed, quoted, unknown
 from trophic.model.model import Model
 
 if TYPE_CHECKING:
@@ -30,7 +30,8 @@ class Loss:
     """One species that was lost, or was fading when the run ended.
 
     Attributes:
-        time: None if it was still fading.
+        species: Its name.
+        time: When it was lost; None if it was still fading.
         cause: `starved` (all its resources were gone), `threshold` or `fading`.
         scenario: `overexploiter`, `overexploited`, `too little food`, `outcompeted` or
             `undercut`; None for a species that started below its threshold.
@@ -53,8 +54,10 @@ class Loss:
             return f"{self.species} starved: it had no resource from the start."
         agents = listed(self.agents)
         short = f"gained {self.gain:.3g} against an upkeep of {self.upkeep:.3g}"
+        if self.gain < 0:
+            short = f"had a net growth of {self.gain - self.upkeep:.3g}"
         if self.predation > _WORTH_TELLING * abs(self.upkeep - self.gain):
-            short += f" and {self.predation:.3g} lost to predators"
+            short += f", and lost {self.predation:.3g} to predators"
         story = {
             "overexploiter": f"ate its last resource, {agents}, to extinction and starved",
             "undercut": f"starved when it lost its last resource, {agents}",
@@ -62,7 +65,8 @@ class Loss:
             "outcompeted": f"would have recovered without competitors such as {agents}: it {short}",
             "too little food": f"could not meet its needs: it {short}",
         }
-        return f"{self.species} {story.get(self.scenario or '', 'started below its threshold')}."
+        told = story.get(self.scenario or "", "started below its threshold")
+        return ended(f"{self.species} {told}")
 
 
 class Losses(OfRun):
@@ -138,7 +142,7 @@ class Losses(OfRun):
             lines.append(f"and {more} more")
         lines.append("")
         for first, rest in list(self.cascades.items())[: text.MAX_ROWS]:
-            lines.append(f"The loss of {first} starved {listed(rest)}.")
+            lines.append(f"The loss of {first} starved {ended(listed(rest))}")
         lines.append("Rates are means over each decline, per unit of biomass and of time.")
         return "\n".join(lines)
 
@@ -180,6 +184,7 @@ class Losses(OfRun):
 
 def losses(
     source: Model | Run,
+    /,
     until: float | None = None,
     *,
     rtol: float | None = None,
@@ -187,12 +192,14 @@ def losses(
 ) -> Losses:
     """Tell which species are lost, in what order and why, and which are still fading.
 
+    Returns each `Loss` with its scenario and its budget, and the cascades of starvation.
+
     Args:
         source: A model to simulate, or a run, which is examined as it was made.
-        until: The end, as for `simulate`.
+        until, rtol: As for `simulate`, if the source is a model.
 
-    The five scenarios are those of Jager, Gardner, DeAngelis & Post (1984). Here they are read
-    from the flows of each decline, so they apply to any model; docs/extinctions.md has the rules.
+    The scenarios are read from the flows of each decline, so they apply to any model;
+    docs/extinctions.md has the rules. They are the five of Jager, Gardner, DeAngelis & Post (1984).
     """
     if not isinstance(source, Run):
         rtol = RTOL if rtol is None else rtol

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from trophic.algebra.evaluate import Evaluator
 from trophic.algebra.expr import TIME
 from trophic.algebra.system import MEMORY, STATE, Flags, Floats, Indices
+from trophic.analysis.pieces import pieces
 from trophic.engine.threads import checkpoint
 from trophic.model.flows import OUTSIDE
 from trophic.model.model import Model
 
-_VALUES_AT_ONCE = 2_000_000
 _GAINS = ("feeding", "egestion", "respiration", "growth", "input")
 
 
@@ -69,7 +69,7 @@ def memories(model: Model, times: Floats, biomass: Floats) -> Floats | None:
     (first,) = Evaluator([system.first_memory])(lowering.graph, inputs)
     first = np.broadcast_to(first, (1, lowering.graph.nodes))[:, : lowering.graph.size]
     current, parts = Evaluator([system.memory]), []
-    for rows in _chunks(model, len(times)):
+    for rows in pieces(model, len(times)):
         moving = {TIME: times[rows], STATE: biomass[rows], MEMORY: first}
         parts.append(current(lowering.graph, inputs, moving)[0][:, : lowering.graph.size])
     return np.maximum.accumulate(np.vstack(parts))
@@ -87,7 +87,7 @@ def budgets(
     weights = np.pad(weights, ((0, 0), (0, len(model._definition.nodes) + 1 - biomass.shape[1])))
     flows = model._flows(biomass[:1], times[:1])
     gained, lost = np.zeros((2, len(flows.kind)))
-    for chunk in _chunks(model, len(used)):
+    for chunk in pieces(model, len(used)):
         rows = used[chunk]
         flux = model._flows(
             biomass[rows], times[rows], None if memory is None else memory[rows]
@@ -113,9 +113,3 @@ def _merged(species: Indices, kind: NDArray[np.str_], partner: Indices, rate: Fl
     return Budgets(
         species, kinds[codes], partner, np.bincount(group.ravel(), rate[keep]).astype(float)
     )
-
-
-def _chunks(model: Model, count: int) -> list[slice]:
-    graph = model._lowering.graph
-    size = _VALUES_AT_ONCE // (graph.pairs + graph.nodes) + 1
-    return [slice(first, first + size) for first in range(0, count, size)]

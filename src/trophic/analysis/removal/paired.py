@@ -11,12 +11,12 @@ import numpy as np
 from trophic.algebra.system import Floats, Indices
 from trophic.analysis import text
 from trophic.analysis.progress import Progress, tracking
-from trophic.analysis.removal.trials import SETTLED, Trials
+from trophic.analysis.removal.trials import SETTLED, Trials, checked_spans
 from trophic.analysis.result import OfRun, Variables
 from trophic.analysis.setup import RTOL
 from trophic.analysis.simulate import Extinction
 from trophic.engine.runs import Status
-from trophic.errors import InputError, listed, number, positive, quoted
+from trophic.errors import InputError, ended, listed, positive, quoted
 from trophic.model.model import Model
 
 _CONTROL, _TREATED = 0, 1
@@ -61,7 +61,7 @@ class _Paired(OfRun):
 
     @property
     def settled(self) -> bool:
-        """Whether every mean biomass had stopped changing. Those of a chaotic web never do."""
+        """Whether the mean biomass of all that persist had stopped changing; never in chaos."""
         return bool(self._arrays["drift"].max() <= SETTLED)
 
     def __str__(self) -> str:
@@ -70,9 +70,9 @@ class _Paired(OfRun):
         lines, control, treated = [self._headline()], self.control, self.treated
         lost = [f"{e.species} ({e.cause}{_when(e.time)})" for e in self.extinctions]
         lines.append(f"Secondary extinctions: {listed(lost) or 'none'}.")
-        lines += [f"Rescued: {listed(self.rescued)}."] * bool(self.rescued)
+        lines += [f"Rescued: {ended(listed(self.rescued))}"] * bool(self.rescued)
         rows = [
-            (name, control[name], treated[name], f"{change:+.1%}" if control[name] else None)
+            (name, control[name], treated[name], f"{change:+z.1%}" if control[name] else None)
             for name, change in self.change.items()
             if control[name] or treated[name]
         ]
@@ -116,7 +116,7 @@ class Removal(_Paired):
     def _headline(self) -> str:
         before, time = self._by_species("before"), float(self._arrays["treated_at"])
         gone = [name for name in self.removed if not before[name]]
-        already = f" Already extinct by then: {listed(gone)}." * bool(gone)
+        already = f" Already extinct by then: {ended(listed(gone))}" * bool(gone)
         return f"Removed {listed(self.removed)} at t = {time:g}.{already}"
 
     def _summary(self) -> dict[str, Any]:
@@ -139,7 +139,7 @@ class Introduction(_Paired):
     def _headline(self) -> str:
         return (
             f"Added {listed(self.introduced)} at t = {float(self._arrays['treated_at']):g}. "
-            f"Established: {listed(self.established) or 'none'}."
+            f"Established: {ended(listed(self.established) or 'none')}"
         )
 
     def _summary(self) -> dict[str, Any]:
@@ -157,6 +157,8 @@ def remove(
 ) -> Removal:
     """Take species out of a settled web, and compare what follows with the web left alone.
 
+    Returns the change in each mean biomass, and the secondary extinctions.
+
     Args:
         species: One name, or several to remove together.
         transient: The time before the removal; 0 removes them from the start.
@@ -166,7 +168,7 @@ def remove(
     scales. docs/extinctions.md gives the rules.
     """
     trials = Trials(model, rtol)
-    chosen, spans = trials.positions(species), _spans(transient, window)
+    chosen, spans = trials.positions(species), checked_spans(transient, window)
     variables = _compare(trials, chosen, np.zeros(len(chosen)), spans, progress)
     return Removal(variables, model, spans | {"rtol": rtol})
 
@@ -183,6 +185,8 @@ def introduce(
 ) -> Introduction:
     """Let a web settle without some of its species, then add them and see what follows.
 
+    Returns which of them become established, the change in each mean biomass, and who is lost.
+
     Args:
         model: The whole web, the newcomers included.
         species: One newcomer, or several to add together.
@@ -191,7 +195,7 @@ def introduce(
         window: The time after it, as for `remove`.
     """
     trials = Trials(model, rtol)
-    chosen, spans = trials.positions(species), _spans(transient, window)
+    chosen, spans = trials.positions(species), checked_spans(transient, window)
     founders = trials.setup.start[0, chosen] * _FOUNDERS
     if biomass is not None:
         founders[:] = positive("biomass", biomass)
@@ -207,13 +211,6 @@ def introduce(
 
 def _when(time: float) -> str:
     return f" after {time:.4g}" if time > 0 else " at once" * (time == 0)
-
-
-def _spans(transient: float | None, window: float | None) -> dict[str, float | None]:
-    return {
-        "transient": None if transient is None else number("transient", transient, 0),
-        "window": None if window is None else positive("window", window),
-    }
 
 
 def _compare(
@@ -247,7 +244,7 @@ def _compare(
         "rescued": persists[_TREATED] & ~persists[_CONTROL] & others,
         "cause": np.where(lost, np.where(treated > 0, "fading", causes), ""),
         "lost_at": np.where(lost, runs.died[_TREATED] - began, np.nan),
-        "drift": outcome.drift.max(axis=0),
+        "drift": np.where(outcome.fading | (outcome.mean == 0), 0, outcome.drift).max(axis=0),
     }
     single = {
         "status": status.label,

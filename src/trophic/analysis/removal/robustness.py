@@ -11,11 +11,11 @@ from trophic.algebra.system import Flags, Floats, Indices
 from trophic.analysis import text
 from trophic.analysis.limits import require_memory
 from trophic.analysis.progress import Progress, tracking
-from trophic.analysis.removal.trials import Trials
-from trophic.analysis.result import Result
+from trophic.analysis.removal.trials import Trials, checked_spans
+from trophic.analysis.result import Result, plain
 from trophic.analysis.setup import RTOL
 from trophic.engine.runs import Runs, Status
-from trophic.errors import InputError, listed, number, positive, unknown, whole
+from trophic.errors import InputError, listed, unknown, whole
 from trophic.model.model import Model
 
 ORDERS = ("most-connected", "least-connected", "largest-biomass", "smallest-biomass", "random")
@@ -52,13 +52,13 @@ class Robustness(Result):
         return [[name for name in row if name] for row in self._arrays["taken"].tolist()]
 
     @property
-    def r50(self) -> float:
+    def r50(self) -> float | None:
         """The share of the species that must be removed for half of them to be gone.
 
         It is 0.5, rounded up to a whole species, if no other species follows. It is the mean over
-        the replicates, and NaN if one of them stopped or ran out of names before halfway.
+        the replicates, and None if one of them stopped or ran out of names before halfway.
         """
-        return float(self._arrays["r50"].mean())
+        return plain(self._arrays["r50"].mean())
 
     @property
     def failures(self) -> int:
@@ -71,7 +71,7 @@ class Robustness(Result):
         lines = [
             f"{self.richness} species persist before any removal.",
             f"Removed in turn ({order if isinstance(order, str) else listed(order)}): R50 "
-            + (f"= {self.r50:.3g}{spread}." if self.r50 == self.r50 else "is not known."),
+            + (f"= {self.r50:.3g}{spread}." if self.r50 is not None else "is not known."),
         ]
         rows = [
             (name, None, "not known") if lost is None else (name, len(lost), listed(lost))
@@ -108,14 +108,16 @@ def robustness(
     *,
     order: str | Iterable[str] = "most-connected",
     replicates: int | None = None,
-    seed: int = 0,
     transient: float | None = None,
     window: float | None = None,
     rtol: float = RTOL,
+    seed: int = 0,
     workers: int | None = None,
     progress: Progress = True,
 ) -> Robustness:
     """Remove each species of a settled web alone, and then all of them one after another.
+
+    Returns the secondary extinctions of each single removal, and the R50 of the sequences.
 
     Args:
         order: Who goes next among those left: `most-connected`, `least-connected`,
@@ -130,8 +132,8 @@ def robustness(
     order = order if isinstance(order, str) or not isinstance(order, Iterable) else list(order)
     count = _replicates(order, replicates, len(model.species))
     priority = _priority(trials, order, whole("seed", seed))
-    transient = None if transient is None else number("transient", transient, 0)
-    window = _WINDOW * model.time_scale if window is None else positive("window", window)
+    transient, window = checked_spans(transient, window).values()
+    window = window or _WINDOW * model.time_scale
     with tracking("Removing", progress) as update:
         start, settled = trials.settled(transient, report=lambda done: update(0.1 * done))
         present = settled.persists[0] & trials.living

@@ -13,7 +13,7 @@ from trophic.analysis.setup import Setup, tolerance
 from trophic.engine.integrate import integrate
 from trophic.engine.runs import Runs, Status
 from trophic.engine.threads import one_blas_thread, spread, worker_count
-from trophic.errors import InputError, quoted, unknown
+from trophic.errors import InputError, number, positions, positive, quoted
 from trophic.model.model import Model
 
 SETTLED = 1e-3
@@ -28,7 +28,7 @@ _Report = Callable[[float], None] | None
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Aftermath:
     """For each row and species; NaN or False where the run stopped.
 
     Attributes:
@@ -64,33 +64,30 @@ class Trials:
 
     def positions(self, species: str | Iterable[str]) -> Indices:
         """Where the named species stand. Each must be one that stays away once it is absent."""
-        several = isinstance(species, Iterable) and not isinstance(species, str)
-        names = list(dict.fromkeys(map(str, species))) if several else [str(species)]
-        if not names:
+        if not (chosen := positions("species", species, self.model.species)):
             raise InputError("Name at least one species.")
-        for name in names:
-            if name not in self.model.species:
-                raise unknown("species", name, self.model.species)
-            if not self.removable[self.model.species.index(name)]:
+        for k in chosen:
+            if not self.removable[k]:
+                name = self.model.species[k]
                 raise InputError(
                     f"{quoted(name)} is detritus, a nutrient or a species with an inflow, so it "
                     "cannot be kept out of the web. Change its input with a parameter instead."
                 )
-        return np.array([self.model.species.index(name) for name in names])
+        return np.array(chosen)
 
     def settled(
         self, span: float | None, without: Indices | None = None, report: _Report = None
-    ) -> tuple[Runs, Outcome]:
+    ) -> tuple[Runs, Aftermath]:
         """One run from the model's start, less the species at `without`, after `span`."""
         runs = self.setup.runs(self.model.time_scale)
         if without is not None:
             runs.state[:, without] = 0
         if span == 0:
             still = np.zeros_like(runs.state)
-            return runs, Outcome(runs.state.copy(), still, still > 0)
+            return runs, Aftermath(runs.state.copy(), still, still > 0)
         return runs, self.follow(runs, span, report)
 
-    def follow(self, runs: Runs, span: float | None, report: _Report = None) -> Outcome:
+    def follow(self, runs: Runs, span: float | None, report: _Report = None) -> Aftermath:
         """Move `runs` on by `span`, or without one by doubling spans until they have settled."""
         first = _FIRST_SPAN * self.model.time_scale
         spans = [span] if span else [first * 2**k for k in range(_DOUBLINGS + 1)]
@@ -102,7 +99,7 @@ class Trials:
                 break
         return outcome
 
-    def _advance(self, runs: Runs, span: float) -> Outcome:
+    def _advance(self, runs: Runs, span: float) -> Aftermath:
         times = runs.time.max() + np.linspace(0, span, self._intervals + 1)
         mean, drift = np.empty((2, *runs.state.shape))
         fades = np.empty(runs.state.shape, bool)
@@ -122,7 +119,15 @@ class Trials:
         firsts = range(0, len(runs), _ROWS_AT_ONCE)
         with one_blas_thread(len(self.living)):
             list(spread(advance, firsts, min(self._workers, len(firsts))))
-        return Outcome(mean, drift, fades)
+        return Aftermath(mean, drift, fades)
+
+
+def checked_spans(transient: float | None, window: float | None) -> dict[str, float | None]:
+    """The two spans by name; None for one that is not given."""
+    return {
+        "transient": None if transient is None else number("transient", transient, 0),
+        "window": None if window is None else positive("window", window),
+    }
 
 
 def _mean_and_drift(samples: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from trophic.algebra.system import Floats
 from trophic.analysis import text
-from trophic.analysis.longrun.verdicts import Regime
+from trophic.analysis.progress import Progress, tracking
 from trophic.analysis.result import Result, Variables, plain
 from trophic.analysis.setup import RTOL, tolerance
 from trophic.analysis.stability.linear import (
@@ -18,7 +18,7 @@ from trophic.analysis.stability.linear import (
     is_isolated,
     per_capita,
 )
-from trophic.analysis.stability.search import SAME, Survey, require_steady
+from trophic.analysis.stability.search import SAME, Search, require_steady
 from trophic.engine.threads import one_blas_thread
 from trophic.errors import InputError, listed, whole
 from trophic.model.model import Model
@@ -36,6 +36,8 @@ class Equilibrium:
     """One equilibrium. Its stability is against every disturbance, invasions included.
 
     Attributes:
+        biomass: Of each species; 0 for an absent one.
+        stable: Whether every eigenvalue has a negative real part.
         return_time: The time in which the slowest disturbance shrinks by a factor of e; None
             unless stable.
         reactivity: The fastest rate at which a disturbance can grow at first.
@@ -55,7 +57,7 @@ class Equilibrium:
     @property
     def verdict(self) -> str:
         """`stable`, or in a few words why not."""
-        noise = 1e-9 * max(map(abs, self.eigenvalues))
+        noise = 1e-9 * max((abs(z) for z in self.eigenvalues if z.real != -np.inf), default=0)
         invaders = [name for name, rate in self.invasion.items() if rate > noise]
         growing = [value for value in self.eigenvalues if value.real > noise]
         if self.stable or not growing:
@@ -79,11 +81,6 @@ class Stability(Result):
     def equilibria(self) -> list[Equilibrium]:
         """Each with its `biomass`, `stable`, `return_time`, `reactivity` and more."""
         return [self._equilibrium(k) for k in range(len(self._arrays["equilibrium"]))]
-
-    @property
-    def notes(self) -> list[str]:
-        """How far the search can be trusted to be complete."""
-        return list(self.settings["notes"])
 
     def community_matrix(self, equilibrium: int = 0) -> pd.DataFrame:
         """How the rate of each `affected` species (row) changes with each `acting` one (column)."""
@@ -143,30 +140,35 @@ class Stability(Result):
         return ("equilibrium",)
 
 
-def stability(model: Model, *, rtol: float = RTOL, seed: int = 0) -> Stability:
+def stability(
+    model: Model, *, rtol: float = RTOL, seed: int = 0, progress: Progress = True
+) -> Stability:
     """Find the equilibria of a model, those with species absent included, and their stability.
+
+    Returns each `Equilibrium` with its biomasses, eigenvalues, return time and reactivity.
 
     Args:
         rtol: For the runs that seed the search. Equilibria are then solved to rounding error.
         seed: For the scattered starts and trial points.
 
-    No numerical search can prove that it is complete: `notes` says what this one covered.
-    docs/stability.md gives the method.
+    Newton's method starts from where runs end, and from scattered points. No numerical search can
+    prove that it is complete: `notes` says what this one covered. docs/stability.md has more.
     """
     remembers, size = require_steady(model), len(model.species)
     notes = ["Each record(...) is held at the level that the model's own run reaches."] * remembers
-    with one_blas_thread(size):
+    seed, rtol = whole("seed", seed), tolerance(rtol).relative
+    with tracking("Searching", progress) as update, one_blas_thread(size):
         starts = 16 if size <= 30 else 4 if size <= 200 else 1
-        survey = Survey.of(model, {}, starts, whole("seed", seed), tolerance(rtol).relative)
+        search = Search.of(model, {}, starts, seed, rtol, lambda done: update(0.8 * done))
         if remembers:
-            survey = survey.remembering(rtol)
-        every_set = bool(survey.mortal.sum() <= MAX_EXHAUSTIVE)
-        found = survey.reached(np.arange(starts))
+            search = search.remembering(rtol)
+        every_set = bool(search.mortal.sum() <= MAX_EXHAUSTIVE)
+        found = search.reached(np.arange(starts))
         if every_set:
-            trials = int(np.clip(1e5 / 2.0 ** survey.mortal.sum() / size**2, 16, 200))
-            found += survey.scattered(np.zeros(1, np.intp), trials)
-        states, isolated = _distinct(survey, [state for _, state in found])
-        variables = _described(model, survey, states)
+            trials = int(np.clip(1e5 / 2.0 ** search.mortal.sum() / size**2, 16, 200))
+            found += search.scattered(np.zeros(1, np.intp), trials)
+        states, isolated = _distinct(search, [state for _, state in found])
+        variables = _described(model, search, states, search.destination(rtol))
     if not isolated:
         notes.append(
             "Some equilibria lie on a continuum, as when mass is conserved or two species are "
@@ -177,7 +179,7 @@ def stability(model: Model, *, rtol: float = RTOL, seed: int = 0) -> Stability:
     return Stability(variables, model, settings)
 
 
-def _distinct(survey: Survey, states: list[Floats]) -> tuple[list[Floats], bool]:
+def _distinct(search: Search, states: list[Floats]) -> tuple[list[Floats], bool]:
     """Each equilibrium once, and whether all are isolated."""
     kept: list[Floats] = []
     continua: set[bytes] = set()
@@ -185,8 +187,8 @@ def _distinct(survey: Survey, states: list[Floats]) -> tuple[list[Floats], bool]
         if any(np.allclose(state, other, rtol=SAME, atol=0) for other in kept):
             continue
         present = state > 0
-        slopes = per_capita(survey.setup.batch, state[None], np.zeros(1, np.intp))[1][0]
-        if not is_isolated(slopes[np.ix_(present, present)], (state / survey.typical)[present]):
+        slopes = per_capita(search.setup.batch, state[None], np.zeros(1, np.intp))[1][0]
+        if not is_isolated(slopes[np.ix_(present, present)], (state / search.typical)[present]):
             if present.tobytes() in continua:
                 continue
             continua.add(present.tobytes())
@@ -194,14 +196,11 @@ def _distinct(survey: Survey, states: list[Floats]) -> tuple[list[Floats], bool]
     return kept, not continua
 
 
-def _described(model: Model, survey: Survey, states: list[Floats]) -> Variables:
+def _described(model: Model, search: Search, states: list[Floats], end: Floats | None) -> Variables:
     size = len(model.species)
-    matrices = [community_matrix(survey.setup.batch, state) for state in states]
+    matrices = [community_matrix(search.setup.batch, state) for state in states]
     recoveries = [Recovery.of(matrix) for matrix in matrices]
-    rests = survey.verdicts.regime[0] in (Regime.EQUILIBRIUM, Regime.COLLAPSED)
-    end = survey.centres[0]
-    near = [k for k, x in enumerate(states) if rests and np.allclose(end, x, rtol=1e-3, atol=0)]
-    nearest = min(near, key=lambda k: np.abs(states[k] - end).sum(), default=None)
+    nearest = None if end is None else _matching(end, states)
     reached = [k == nearest for k in range(len(states))]
     order = sorted(
         range(len(states)),
@@ -220,7 +219,7 @@ def _described(model: Model, survey: Survey, states: list[Floats]) -> Variables:
         "return_time": by_equilibrium([each.return_time for each in recoveries]),
         "reactivity": by_equilibrium([each.reactivity for each in recoveries]),
         "reached": by_equilibrium(reached, bool),
-        "record": (("acting",), survey.setup.batch.floor_and_memory()[1][0]),
+        "record": (("acting",), search.setup.batch.floor_and_memory()[1][0]),
         "real": (("equilibrium", "mode"), modes.real),
         "imaginary": (("equilibrium", "mode"), modes.imag),
         "community_matrix": (
@@ -228,6 +227,12 @@ def _described(model: Model, survey: Survey, states: list[Floats]) -> Variables:
             np.reshape(matrices, (-1, size, size))[order],
         ),
     }
+
+
+def _matching(end: Floats, states: list[Floats]) -> int | None:
+    """The position of the equilibrium at which a run has ended."""
+    near = [k for k, state in enumerate(states) if np.allclose(end, state, rtol=1e-3, atol=0)]
+    return min(near, key=lambda k: np.abs(states[k] - end).sum(), default=None)
 
 
 def _coverage(variables: Variables, every_set: bool, isolated: bool) -> str:
@@ -243,7 +248,7 @@ def _coverage(variables: Variables, every_set: bool, isolated: bool) -> str:
         )
     biomass, matrices = (np.asarray(variables[k][1]) for k in ("biomass", "community_matrix"))
     invadable = ((biomass == 0) & (np.einsum("kii->ki", matrices) > 0)).any(axis=1)
-    signs = np.linalg.slogdet(-np.nan_to_num(matrices[~invadable]))[0]
+    signs = np.linalg.slogdet(-np.nan_to_num(matrices[~invadable], neginf=-1))[0]
     if isolated and signs.all() and signs.sum() != 1:
         return (
             "The list may be incomplete: it fails the index count. Either an equilibrium was "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,7 +22,7 @@ from trophic.engine.batch import Batch
 from trophic.engine.explicit import Tolerance
 from trophic.engine.integrate import integrate
 from trophic.engine.runs import Runs, Status
-from trophic.errors import InputError, quoted, unknown
+from trophic.errors import InputError, listed, mapping, positions, quoted
 from trophic.model.model import Model
 
 LOWEST_THRESHOLD = 1e-100
@@ -36,6 +36,12 @@ class Invasion(Result):
 
     model: Model
     _figures: ClassVar = {"rates": "stability:draw_invasion"}
+
+    @property
+    def varied(self) -> dict[str, Floats]:
+        """The values of the varied name, if there is one."""
+        name = self.settings["vary"]
+        return {} if name is None else {name: self._arrays["value"]}
 
     @property
     def rates(self) -> dict[str, Any]:
@@ -55,7 +61,7 @@ class Invasion(Result):
         order, found = np.argsort(self._arrays["value"]), {}
         values = self._arrays["value"][order]
         for name, rates in self.rates.items():
-            rate = np.array(rates)[order]
+            rate = np.where(np.isfinite(rates), rates, np.nan)[order]
             k = np.flatnonzero(((rate[:-1] > 0) != (rate[1:] > 0)) & np.isfinite(np.diff(rate)))
             found[name] = (values[k] - rate[k] * np.diff(values)[k] / np.diff(rate)[k]).tolist()
         return found
@@ -89,9 +95,9 @@ class Invasion(Result):
 
 def invasion(
     model: Model,
-    invaders: Sequence[str] | str | None = None,
-    vary: Mapping[str, ArrayLike] | None = None,
     /,
+    species: str | Iterable[str] | None = None,
+    vary: Mapping[str, ArrayLike] | None = None,
     *,
     transient: float | None = None,
     window: float | None = None,
@@ -101,25 +107,28 @@ def invasion(
 ) -> Invasion:
     """Measure how fast a species grows when it is rare and the rest have settled without it.
 
-    Example:
-        `invasion(model, "C2", s_a=np.linspace(0.05, 0.15, 11)).thresholds`
+    Returns each invader's rate with its standard error, and where it passes 0 if a name is varied.
 
     Args:
-        invaders: Each is left out of the start in turn. By default, every species that has no
-            inflow.
+        species: The invaders, each of which is left out of the start in turn. By default, every
+            species that has no inflow.
         vary: The values of at most one name, as for `sweep`. It can also be given as a keyword.
         transient, window, rtol: As for `classify`. The rate is averaged over the window, or over
             whole repeats of a cycle.
+
+    Example:
+        `invasion(model, "C2", s_a=np.linspace(0.05, 0.15, 11)).thresholds`
     """
-    axes = _axes({**(vary or {}), **more}) if vary or more else {}
+    given = mapping("vary", vary) | more
+    axes = _axes(given) if given else {}
     if len(axes) > 1:
-        raise InputError("invasion varies at most one name.")
+        raise InputError(f"invasion varies at most one name. Given: {listed(axes)}.")
     # Without a varied name, the threshold stands in for one: each invader needs a run of its own.
     still = {"threshold": np.array([require_model(model).parameters["threshold"]])}
     ((name, values),) = (axes or still).items()
     base = pinned(model, {name: values[0]})
     protocol = Protocol.of(base, transient, window, rtol, 0, True)
-    which = _invaders(base, invaders)
+    which = _invaders(base, species)
     size = len(which) * len(values) * bytes_per_run(len(model.species))
     require_memory(size, f"{len(which) * len(values):,} invasions", "Name fewer invaders.")
     varied, each = {name: np.tile(values, len(which))}, np.repeat(which, len(values))
@@ -162,19 +171,19 @@ def rare_growth(
     return np.where(runs.status == Status.OK, growth, np.nan)
 
 
-def _invaders(model: Model, names: Sequence[str] | str | None) -> Indices:
+def _invaders(model: Model, species: str | Iterable[str] | None) -> Indices:
     mortal = Setup.of(model).batch.floor_and_memory()[0][0] > 0
-    if names is None:
-        names = [name for name, can_go in zip(model.species, mortal, strict=True) if can_go]
-    names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
-    if not names:
+    chosen = (
+        np.flatnonzero(mortal) if species is None else positions("species", species, model.species)
+    )
+    if not len(chosen):
         raise InputError("There is no invader: name a species that has no inflow.")
-    for name in names:
-        if name not in model.species:
-            raise unknown("species", name, model.species)
-        if not mortal[model.species.index(name)]:
-            raise InputError(f"{quoted(name)} has an inflow, so it is never absent. Name another.")
-    return np.array([model.species.index(name) for name in names])
+    for k in chosen:
+        if not mortal[k]:
+            raise InputError(
+                f"{quoted(model.species[k])} has an inflow, so it is never absent. Name another."
+            )
+    return np.array(chosen)
 
 
 def _measure(

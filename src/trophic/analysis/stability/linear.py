@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from trophic.algebra.system import Floats, Indices
+from trophic.algebra.system import Flags, Floats, Indices
 from trophic.engine.batch import Batch
 
 Complexes = NDArray[np.complex128]
 
 TRACE = 1e-100
 """The biomass of an invader: too little to affect anyone, yet its growth can be measured."""
+FINITE = 1e-25
+"""A flow that is larger than this at a trace does not vanish with the biomass."""
 NEUTRAL = 1e-11
 """A real part below this share of the largest eigenvalue cannot be told from 0."""
 
@@ -39,13 +41,19 @@ class Recovery:
     def of(cls, matrix: ArrayLike) -> Recovery:
         """From a community matrix, in either orientation."""
         matrix = np.asarray(matrix, dtype=float)
+        size, lasting = len(matrix), ~np.isneginf(matrix.diagonal())
+        matrix = matrix[np.ix_(lasting, lasting)]  # A trace of the others is gone at once.
         if not np.isfinite(matrix).all():
-            return cls(np.full(len(matrix), np.nan, complex), False, np.nan, np.nan)
-        values = eigenvalues(matrix)
+            return cls(np.full(size, np.nan, complex), False, np.nan, np.nan)
+        values, instant = eigenvalues(matrix), np.full(size - len(matrix), -np.inf, complex)
+        if not len(values):
+            return cls(instant, True, 0.0, -np.inf)
         leading = float(values[0].real)
         stable = bool(leading < -NEUTRAL * np.abs(values).max())
         reactivity = float(np.linalg.eigvalsh((matrix + matrix.T) / 2)[-1])
-        return cls(values, stable, -1 / leading if stable else np.nan, reactivity)
+        return cls(
+            np.append(values, instant), stable, -1 / leading if stable else np.nan, reactivity
+        )
 
 
 def eigenvalues(matrix: Floats) -> Complexes:
@@ -63,16 +71,22 @@ def community_matrix(batch: Batch, state: Floats, run: int = 0) -> Floats:
 
 
 def invasion_rates(batch: Batch, state: Floats, run: int = 0) -> Floats:
-    """The per-capita growth of each absent species, were it alone to arrive. NaN for the rest."""
+    """The per-capita growth of each absent species, were it alone to arrive. NaN for the rest.
+
+    It is -inf under a loss that does not vanish with the biomass, such as a constant harvest,
+    and +inf under such a gain.
+    """
     absent, rates = np.flatnonzero(state == 0), np.full(len(state), np.nan)
     if len(absent):
         own, invaded = (np.arange(len(absent)), absent), np.tile(state, (len(absent), 1))
         invaded[own] = TRACE
         rates[absent] = batch.rates(invaded, runs=np.full(len(absent), run))[own] / TRACE
+        rates[np.abs(rates) * TRACE > FINITE] *= np.inf
         # A trace is rounded away in 1 - exp(-x), and the derivative at 0 is blind to a share of
         # nothing. Where the two disagree, the costlier derivative at the trace decides.
         at_zero = batch.jacobian(state, runs=[run], columns=absent)[0, absent].diagonal()
-        for k in np.flatnonzero(~np.isclose(at_zero, rates[absent], rtol=1e-10, atol=1e-14)):
+        agree = np.isclose(at_zero, rates[absent], rtol=1e-10, atol=1e-14)
+        for k in np.flatnonzero(~agree & ~np.isinf(rates[absent])):
             column = batch.jacobian(invaded[k], runs=[run], columns=absent[[k]])
             rates[absent[k]] = column[0, absent[k], 0]
     return rates
@@ -101,3 +115,15 @@ def is_isolated(slopes: Floats, abundance: Floats) -> bool:
         scaled = slopes / np.abs(slopes).max(axis=1, keepdims=True)
         scaled /= np.maximum(np.abs(scaled).max(axis=0), np.minimum(abundance, 1))
     return bool(np.isfinite(scaled).all() and np.linalg.svd(scaled, compute_uv=False)[-1] > 1e-9)
+
+
+def solutions(matrices: Floats, vectors: Floats) -> Floats:
+    """The solution of each linear system; NaN where it is singular or not finite."""
+    found = np.full(vectors.shape, np.nan)
+    usable: Flags = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(vectors).all(axis=1)
+    try:
+        found[usable] = np.linalg.solve(matrices[usable], vectors[usable, :, None])[..., 0]
+    except np.linalg.LinAlgError:
+        usable[usable] = np.linalg.slogdet(matrices[usable]).sign != 0
+        found[usable] = np.linalg.solve(matrices[usable], vectors[usable, :, None])[..., 0]
+    return np.where(np.isfinite(found), found, np.nan)

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from trophic.algebra.system import Floats
 from trophic.analysis import text
+from trophic.analysis.progress import Progress
 from trophic.analysis.result import Result
 from trophic.analysis.setup import RTOL, Setup, pinned, require_model
 from trophic.analysis.stability.equilibria import Stability, stability
-from trophic.analysis.stability.linear import NEUTRAL
-from trophic.errors import InputError, quoted
+from trophic.analysis.stability.linear import NEUTRAL, TRACE
+from trophic.errors import InputError, one_or_more, quoted
 from trophic.model.model import Model
 from trophic.model.names import nodes_of, setting
 
@@ -57,13 +58,16 @@ class Press(Result):
 
 def press(
     model: Model,
-    on: Sequence[str] | str | None = None,
+    on: str | Iterable[str] | None = None,
     *,
     equilibrium: int | None = None,
     rtol: float = RTOL,
     seed: int = 0,
+    progress: Progress = True,
 ) -> Press:
     """Tell how an equilibrium responds to a small sustained press, indirect effects included.
+
+    Returns the change of each biomass per unit of each press.
 
     Args:
         on: Species, each of which gets a steady inflow of biomass, and parameters or traits, each
@@ -74,13 +78,13 @@ def press(
 
     The response is -J⁻¹ times the press's direct effect on the rates, for the community matrix J.
     """
-    names = [on] if isinstance(on, str) else list(dict.fromkeys(on or ()))
+    names = [] if on is None else one_or_more(on)
     values = {n: _value(model, n) for n in names if n not in require_model(model).species}
-    found = stability(model, rtol=rtol, seed=seed)
+    found = stability(model, rtol=rtol, seed=seed, progress=progress)
     chosen = _chosen(found, equilibrium)
     state, matrix = (found._arrays[name][chosen] for name in ("biomass", "community_matrix"))
     sizes = np.abs(found.equilibria[chosen].eigenvalues)
-    if not sizes.min() > NEUTRAL * sizes.max():
+    if not sizes.min() > NEUTRAL * sizes[np.isfinite(sizes)].max(initial=0):
         raise InputError(
             f"Equilibrium {chosen} has an eigenvalue of 0, so it has no definite response to a "
             "press. Choose another, or move a parameter off this value."
@@ -92,11 +96,12 @@ def press(
         else np.array(model.species) == name
         for name in names
     ]
+    matrix = np.where(np.isneginf(matrix), -1 / TRACE, matrix)
     response = -np.linalg.solve(matrix, np.reshape(direct, (-1, len(state))).T * 1.0).T
     variables = {
         "pressed": (("pressed",), np.array(names, dtype=object)),
         "species": (("species",), model.species),
-        "response": (("pressed", "species"), _without_rounding(response)),
+        "response": (("pressed", "species"), _without_rounding(response.astype(float))),
         "biomass": (("species",), state),
         "stable": ((), found.equilibria[chosen].stable),
     }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,9 +11,9 @@ import numpy as np
 
 from trophic.algebra.system import Flags, Floats, Indices
 from trophic.analysis.longrun.settle import settle
-from trophic.analysis.longrun.verdicts import Protocol, Verdicts
+from trophic.analysis.longrun.verdicts import Protocol, Regime, Verdicts
 from trophic.analysis.setup import Setup, require_model
-from trophic.analysis.stability.linear import invasion_rates, per_capita
+from trophic.analysis.stability.linear import FINITE, TRACE, invasion_rates, per_capita, solutions
 from trophic.engine.batch import Batch
 from trophic.engine.explicit import Tolerance
 from trophic.engine.integrate import integrate
@@ -29,6 +29,7 @@ _VANISHED, _ESCAPED = 1e-20, 1e10  # Relative to its own usual biomass, and to t
 _RARE, _IDLE = 1e-6, 1e-12  # Relative to its usual biomass, and to the other terms of an equation.
 _LONGEST_STEP = 1.5  # In ln x.
 _ASSEMBLY_ROUNDS = 12
+_MOST_RERUN = 30  # Species.
 
 
 def require_steady(model: Model) -> bool:
@@ -60,7 +61,7 @@ class _Remembering(Batch):
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Search:
     """Runs of a model from several starts at each of some settings.
 
     Attributes:
@@ -76,8 +77,14 @@ class Survey:
 
     @classmethod
     def of(
-        cls, model: Model, varied: Mapping[str, Floats], starts: int, seed: int, rtol: float
-    ) -> Survey:
+        cls,
+        model: Model,
+        varied: Mapping[str, Floats],
+        starts: int,
+        seed: int,
+        rtol: float,
+        report: Callable[[float], None] | None = None,
+    ) -> Search:
         """Run `model` at each of the `varied` values, which are taken in parallel."""
         varied = varied or {"threshold": np.array([model.parameters["threshold"]])}
         setup = Setup.of(model, {n: np.repeat(v, starts) for n, v in varied.items()}, check=False)
@@ -86,9 +93,9 @@ class Survey:
         start = np.where(own > 0, own, own.max() or 1.0) * scatter
         start[::starts] = own[::starts]
         protocol = Protocol(_TRANSIENT * scale, _WINDOW * scale, rtol, 0, True)
-        return cls(setup, settle(setup, protocol, start=start), starts, seed)
+        return cls(setup, settle(setup, protocol, start=start, report=report), starts, seed)
 
-    def remembering(self, rtol: float) -> Survey:
+    def remembering(self, rtol: float) -> Search:
         """The same, with every record at the level that the first run brings it to."""
         span = (_TRANSIENT + _WINDOW) * self.setup.models[0].time_scale
         run = self.setup.runs(span, np.zeros(1, np.intp))
@@ -114,6 +121,19 @@ class Survey:
     def mortal(self) -> Flags:
         """The species that can be absent at some setting, having no inflow."""
         return (self.setup.batch.floor_and_memory()[0] > 0).any(axis=0)
+
+    def destination(self, rtol: float) -> Floats | None:
+        """Where the first run comes to rest, if it does.
+
+        A small model whose short run leaves a doubt gets the whole time that `classify` gives it.
+        """
+        verdicts, model = self.verdicts, self.setup.models[0]
+        dwindling = (verdicts.final[0] > 0) & (verdicts.max[0] == 0)
+        in_doubt = verdicts.regime[0] == Regime.TRANSIENT or dwindling.any()
+        if in_doubt and len(model.species) <= _MOST_RERUN:
+            verdicts = settle(Setup.of(model), Protocol.of(model, None, None, rtol, None, True))
+        rests = verdicts.regime[0] in (Regime.EQUILIBRIUM, Regime.COLLAPSED)
+        return (verdicts.min[0] + verdicts.max[0]) / 2 if rests else None
 
     def reached(self, runs: Indices) -> list[tuple[int, Floats]]:
         """The equilibrium that each run rests at or circles, and those that invasions lead to."""
@@ -164,7 +184,7 @@ def solve(batch: Batch, guesses: Floats, runs: Indices, typical: Floats, *, damp
             growth, slopes = growth / size, slopes / size[..., None]
         shift = np.clip(np.abs(growth).max(axis=1), 1e-7, max(1e-7, 0.2 * 0.8**iteration)) * damped
         diagonal = np.where(state[rows] > 0, shift[:, None], 1.0)
-        step = _solved(diagonal[..., None] * identity - slopes, growth)
+        step = solutions(diagonal[..., None] * identity - slopes, growth)
         length = np.abs(step).max(axis=1, keepdims=True)
         step /= np.maximum(1, (np.abs(step) if damped else length) / _LONGEST_STEP)
         moved = state[rows] * np.exp(step)
@@ -179,15 +199,8 @@ def solve(batch: Batch, guesses: Floats, runs: Indices, typical: Floats, *, damp
         if not len(rows := rows[~solved[rows] & ~lost]):
             break
     state[~solved] = 1.0
-    # A species with an inflow cannot stay at 0.
-    solved &= ~((state == 0) & (batch.rates(state, runs=runs) != 0)).any(axis=1)
+    # A species with an inflow cannot stay at 0, even if the inflow is a term of its growth law.
+    fed = batch.rates(state, runs=runs) != 0
+    fed |= batch.rates(np.where(state == 0, TRACE, state), runs=runs) > FINITE
+    solved &= ~((state == 0) & fed).any(axis=1)
     return np.where(solved[:, None], state, np.nan)
-
-
-def _solved(matrices: Floats, right: Floats) -> Floats:
-    """NaN where a matrix is singular."""
-    usable: Flags = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(right).all(axis=1)
-    usable[usable] = np.linalg.slogdet(matrices[usable])[0] != 0
-    result = np.full(right.shape, np.nan)
-    result[usable] = np.linalg.solve(matrices[usable], right[usable, :, None])[..., 0]
-    return np.where(np.isfinite(result), result, np.nan)
