@@ -1,22 +1,43 @@
 """The public API, and the pages that must keep up with it."""
 
-import importlib
+import difflib
 import inspect
+import re
 import runpy
 from pathlib import Path
+
+from public_api import CLASSES, PUBLIC, SNAPSHOT, figures, listing, members
 
 import trophic
 from trophic.cli import COMMANDS
 
 DOCS = Path(__file__).parents[1] / "docs"
-PACKAGES = (trophic, trophic.presets, trophic.generators, trophic.plot)
-PUBLIC = [(package, name) for package in PACKAGES for name in package.__all__]
+
+
+def test_the_api_is_the_one_that_was_promised():
+    promised, found = SNAPSHOT.read_text(encoding="utf-8").splitlines(), listing().splitlines()
+    changes = "\n".join(difflib.unified_diff(promised, found, "promised", "found", lineterm=""))
+    assert not changes, f"If no program can break, run `python tests/public_api.py`.\n{changes}"
 
 
 def test_every_public_name_is_documented():
     page = (DOCS / "api.md").read_text(encoding="utf-8")
-    assert [name for _, name in PUBLIC if f"`{name}`" not in page] == []
-    assert [name for package, name in PUBLIC if not getattr(package, name).__doc__] == []
+    assert [name for name in PUBLIC if f"`{name.rpartition('.')[2]}`" not in page] == []
+    assert [name for name, each in PUBLIC.items() if not each.__doc__] == []
+
+
+def test_every_member_has_a_docstring():
+    found = [(kind, *member) for kind in CLASSES for member in members(kind).items()]
+    assert [(kind, name) for kind, name, member in found if not member.__doc__] == []
+
+
+def test_every_class_that_a_user_is_handed_is_public():
+    paths = [path for path in Path(trophic.__path__[0]).rglob("*.py") if path.parent.name != "cli"]
+    own = [path.read_text(encoding="utf-8") for path in paths]
+    defined = set(re.findall(r"^class (\w+)", "\n".join(own), re.M))
+    types = " ".join(re.findall(r"(?:->|:) (.*)", listing()))
+    handed = defined & set(re.findall(r"\w+", types))
+    assert handed <= {kind.__name__ for kind in CLASSES}
 
 
 def test_every_command_is_documented():
@@ -25,16 +46,10 @@ def test_every_command_is_documented():
 
 
 def test_every_figure_takes_an_ax():
-    results = [getattr(trophic, name) for name in trophic.__all__]
-    results = [
-        kind for kind in results if inspect.isclass(kind) and issubclass(kind, trophic.Result)
-    ]
-    drawers = {drawer for kind in results for drawer in kind._figures.values()}
+    drawers = {drawer for kind in CLASSES for drawer in figures(kind).values()}
     assert len(drawers) > 20
     for drawer in drawers:
-        module, function = drawer.split(":")
-        function = getattr(importlib.import_module(f"trophic.plot.{module}"), function)
-        assert {"ax", "options"} & inspect.signature(function).parameters.keys(), drawer
+        assert {"ax", "options"} & inspect.signature(drawer).parameters.keys(), drawer
 
 
 def test_the_gallery_page_is_what_its_script_writes(tmp_path, monkeypatch):

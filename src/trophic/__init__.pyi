@@ -2,7 +2,9 @@ from . import generators as generators
 from . import plot as plot
 from . import presets as presets
 from .analysis.basins import Basins as Basins
+from .analysis.basins import Outcome as Outcome
 from .analysis.basins import basins as basins
+from .analysis.branch import Bifurcation as Bifurcation
 from .analysis.branch import BifurcationCurves as BifurcationCurves
 from .analysis.branch import Branch as Branch
 from .analysis.branch import bifurcation_curves as bifurcation_curves
@@ -18,6 +20,7 @@ from .analysis.feasibility import Feasibility as Feasibility
 from .analysis.feasibility import feasibility as feasibility
 from .analysis.flux import Fluxes as Fluxes
 from .analysis.flux import flux as flux
+from .analysis.losses import Loss as Loss
 from .analysis.losses import Losses as Losses
 from .analysis.losses import losses as losses
 from .analysis.removal import Introduction as Introduction
@@ -32,6 +35,7 @@ from .analysis.simulate import Run as Run
 from .analysis.simulate import simulate as simulate
 from .analysis.spectrum import Spectrum as Spectrum
 from .analysis.spectrum import spectrum as spectrum
+from .analysis.stability import Equilibrium as Equilibrium
 from .analysis.stability import Invasion as Invasion
 from .analysis.stability import Press as Press
 from .analysis.stability import Stability as Stability
@@ -54,6 +58,7 @@ from .io.webs import write_web as write_web
 from .model.model import Model as Model
 from .plot.report import Report as Report
 from .studies import reproduce as reproduce
+from .web.chains import Chains as Chains
 from .web.web import Web as Web
 
 __version__: str
