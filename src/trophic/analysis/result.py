@@ -124,7 +124,9 @@ class Result:
         return f"<{type(self).__name__}>"
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        # JupyterLab's own style for a bare <pre> would misalign the tables.
+        style = "font-family: monospace; word-break: normal"
+        return f'<pre style="{style}">{html.escape(str(self))}</pre>'
 
     def _summary(self) -> dict[str, Any]:
         raise NotImplementedError

@@ -145,7 +145,8 @@ class Web:
         lines = [repr(self)[1:-1], f"Species: {listed(self._species)}"]
         lines += [f"Traits: {listed(self._traits)}"] * bool(self._traits)
         lines += [f"Note: {note}" for note in self._notes]
-        return f'<pre style="white-space: pre-wrap">{html.escape(chr(10).join(lines))}</pre>'
+        style = "font-family: monospace; word-break: normal; white-space: pre-wrap"
+        return f'<pre style="{style}">{html.escape(chr(10).join(lines))}</pre>'
 
     def _content(self) -> tuple[Any, ...]:
         return self._species, self._links, self._traits, self._link_traits
