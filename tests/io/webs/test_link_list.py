@@ -144,3 +144,13 @@ def test_too_many_species_are_refused_from_the_first_rows(read):
     with pytest.raises(InputError, match="limit of 5,000 species"):
         read(f'{text}"a last row whose fault is never reached')
     assert len(read(text, where={"site": 7}).links) == 3
+
+
+def test_slips_of_one_letter_are_noted_but_not_a_series(read, noted):
+    web = read("predator,prey\nfox,rabbit\nrabit,moss 1\nfox,voles\nvole,moss 11\nmole,moss 1\n")
+    assert noted(web, "almost alike: rabit and rabbit, vole and voles.")
+
+
+def test_a_blank_name_is_said_to_cost_a_link(read, noted):
+    web = read("predator,prey\nfox,hare\n,vole\nhare,grass\nvole,grass\n")
+    assert noted(web, "row 3", "no link was read", "fill it in")

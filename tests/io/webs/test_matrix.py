@@ -125,3 +125,19 @@ def test_duplicates_out_of_step_are_ambiguous(read):
         read(text)
     assert read(text, duplicates="separate").links[-1] == ("worm (1)", "perch")
     assert len(read(text, duplicates="merge").species) == 4
+
+
+@pytest.mark.parametrize("trace", ["<0.01", "tr"])
+def test_a_trace_in_a_diet_is_refused_by_its_place(read, trace):
+    with pytest.raises(InputError, match='row 2, column "fox"'):
+        read(f"prey\\predator,hare,fox\ngrass,1,{trace}\nhare,,0.99\n")
+
+
+def test_lists_of_prey_are_not_taken_for_a_matrix(read):
+    with pytest.raises(InputError, match="Give each link a row"):
+        read("predator,prey1,prey2\nfox,hare,vole\nhare,grass,\nvole,grass,\n")
+
+
+def test_the_default_of_rs_write_table(read, chain):
+    text = '"algae" "snail" "perch"\n"algae" 0 1 0\n"snail" 0 0 1\n"perch" 0 0 0\n'
+    assert set(read(text).links) == chain

@@ -128,7 +128,7 @@ class Draft:
             self.link_traits[trait] = [pooled(trait, [values[k] for k in r]) for r in rows.values()]
         twice = [" and ".join(map(self.names.__getitem__, p)) for p in rows if len(rows[p]) > 1]
         added = " Their weights were added." if "weight" in self.link_traits else ""
-        reading.note(f"Links given more than once count once: {listed(twice, 4)}.{added}")
+        reading.note(f"Links given more than once count once: {ended(listed(twice, 4))}{added}")
 
 
 def grouped(items: Iterable[tuple[K, V]]) -> dict[K, list[V]]:

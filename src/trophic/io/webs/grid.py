@@ -191,7 +191,8 @@ def _delimiter(text: str, origin: str) -> str:
     scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
     best = max(scores, key=scores.__getitem__)
     # Names have spaces in them, so spaces part cells only where nothing else does.
-    needed = 1 if origin.lower().endswith((".csv", ".tsv")) else 0.6
+    quoted_apart = re.match(r'\s*"[^"\n]*" +"', sample)
+    needed = 1 if origin.lower().endswith((".csv", ".tsv")) and not quoted_apart else 0.6
     if scores[best] < 0.4 and score(" ") >= needed:
         return " "
     return best if scores[best] else ","

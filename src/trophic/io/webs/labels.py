@@ -120,7 +120,7 @@ def _stem(label: str) -> str:
     return folded("".join(word for word in said if word not in ("sp", "spp"))) or label
 
 
-def _in_series(one: str, other: str) -> bool:
+def in_series(one: str, other: str) -> bool:
     """Whether labels differ as "sp. 1" and "sp. 2", or "Midge A" and "Midge B", do: on purpose."""
     differing = set(words(one)) ^ set(words(other))
     numbers = [re.findall(r"\d+", _SAMPLE_SIZE.sub("", label)) for label in (one, other)]
@@ -135,7 +135,7 @@ def _misspelt(rows: Sequence[str], columns: Sequence[str], pairing: Pairing) -> 
     found = {}
     for k in free_columns:
         for near in get_close_matches(folded(columns[k]), free, n=1, cutoff=0.88):
-            if not _in_series(columns[k], rows[free[near]]):
+            if not in_series(columns[k], rows[free[near]]):
                 found[k] = free.pop(near)
     return found
 
@@ -145,7 +145,7 @@ def _resemble(row: str, column: str) -> bool:
     short, long = sorted((_stem(row), _stem(column)), key=len)
     if len(short) > 2 and long.startswith(short) and not long[len(short) :].isdigit():
         return True
-    return SequenceMatcher(None, short, long).ratio() >= 0.75 and not _in_series(row, column)
+    return SequenceMatcher(None, short, long).ratio() >= 0.75 and not in_series(row, column)
 
 
 def _by_position(

@@ -65,7 +65,10 @@ def from_table(table: Table, ends: Ends, known: Collection[str], reading: Readin
     if draft.names:
         draft.check_size()
     if halves := [table.lines[k] for k in range(count) if bool(firsts[k]) != bool(seconds[k])]:
-        reading.note(f"{table.origin}: one species and no link in row {listed(halves, 6)}.")
+        reading.note(
+            f"{table.origin}: row {listed(halves, 6)} has one species, so no link was read there. "
+            "If a blank stands for the name above it, fill it in."
+        )
 
     _add_species_traits(draft, sides.table, keys, reading)
     rest = table.without([ends.first, ends.second, *sides.columns]).with_rows(whole)

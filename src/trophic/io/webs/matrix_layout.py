@@ -15,6 +15,7 @@ Column = tuple[str, Sequence[str]]
 """A header and the cells below it."""
 
 BOTH_SIGNS = ("+/-", "-/+", "±", "+-")
+_TRACES = ("tr", "tr.", "trace")
 _TRAIT_HEADERS = " ".join(f"{name} {more}" for name, more in vocabulary.SPECIES_TRAITS.items())
 
 
@@ -53,7 +54,9 @@ def shared_names(grid: Grid) -> int:
 
 
 def _is_entry(cell: str) -> bool:
-    return is_missing(cell) or cell.lower() in MARKS or cell in BOTH_SIGNS or bool(readings(cell))
+    """Whether a cell is meant as an entry. A trace is, and will be refused by its place."""
+    marked = cell.lower() in MARKS or cell in BOTH_SIGNS or cell.lower() in _TRACES
+    return marked or is_missing(cell) or bool(readings(cell.lstrip("<>≤≥~ ")))
 
 
 def _holds_entries(column: Sequence[str]) -> bool:
@@ -142,6 +145,8 @@ def _labelled(grid: Grid, header: int, width: int) -> Matrix | None:
     shared = set(map(vocabulary.folded, row_labels)) & set(map(vocabulary.folded, heads))
     if not block or 2 * sum(map(_holds_entries, matrix.cells)) <= len(block):
         return None
+    if margin > 1 and not any(map(any, matrix.cells)):
+        return None  # Names beside blanks are lists of prey, of different lengths.
     if not shared and (len(block) < 2 or any(_names_trait(h) for h, _ in matrix.traits)):
         return None
     if readings(columns[0][0]) and set(row_labels) != heads:

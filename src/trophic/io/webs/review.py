@@ -8,6 +8,7 @@ import numpy as np
 from trophic.errors import ended, listed, quoted
 from trophic.io.webs import vocabulary
 from trophic.io.webs.draft import grouped
+from trophic.io.webs.labels import in_series
 from trophic.web.levels import reached
 from trophic.web.web import Web
 
@@ -57,8 +58,14 @@ def _feeding(web: Web, roles: dict[str, str]) -> Iterator[str]:
 
 def _spelling(names: tuple[str, ...]) -> Iterator[str]:
     alike = grouped((vocabulary.folded(name), name) for name in names if len(name) > 3)
-    if twins := [" and ".join(group) for group in alike.values() if len(group) > 1]:
-        yield f"Read as different species, though spelt almost alike: {ended(listed(twins, 4))}"
+    twins = [group for group in alike.values() if len(group) > 1]
+    # A letter left out or added, as in a plural. One that is changed is as often another species.
+    for key, (name, *_) in alike.items():
+        slips = sorted({key[:k] + key[k + 1 :] for k in range(len(key[:60]))} & alike.keys())
+        twins += [[alike[s][0], name] for s in slips if not in_series(alike[s][0], name)]
+    if twins:
+        shown = listed(map(" and ".join, twins), 4)
+        yield f"Read as different species, though spelt almost alike: {ended(shown)}"
     known = set(names)
     lists = [n for n in names if len(parts := re.split(r" ?[;,|] ?", n)) > 1 and known & {*parts}]
     if lists:

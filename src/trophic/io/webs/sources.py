@@ -233,8 +233,8 @@ def _reader(grid: Grid, reading: Reading) -> Callable[[Collection[str]], Draft]:
             )
     raise InputError(
         f"{grid.origin} is neither a matrix nor a link list with known headers; it has "
-        f"{ended(listed(headers, 8))} Head two columns resource and consumer, or name them with "
-        "--columns resource=HEADER --columns consumer=HEADER."
+        f"{ended(listed(headers, 8))} Give each link a row. Head its two columns resource and "
+        "consumer, or name them with --columns resource=HEADER --columns consumer=HEADER."
     )
 
 
