@@ -193,16 +193,17 @@ class SweepPanel:
         data = swept.sweep.data.sel(species=self.species.value)
         top = float(np.nanmax(data.maxima.values, initial=0)) or 1.0
         low, high = self._heights or (-0.03 * top, 1.1 * top)
+        depth = 0.04 * (high - low)
         for source in self._turns:
             turns = data[source.name].values[:, :_MOST_TURNS]
             # Points that would fall on the same pixel are sent once.
             grain = (high - low) / 2000
             points = np.unique(values[:, None] + 1j * grain * np.round(turns / grain))
-            points = points[np.isfinite(points)]
+            points = points[np.isfinite(points) & (points.imag < high - depth)]
             source.data = {"x": points.real.copy(), "y": points.imag.copy()}
         self._plot.y_range.update(start=low, end=high)
         self._plot.yaxis.axis_label = f"Turning points of {self.species.value}"
-        strip = np.full(len(values), 0.04 * (high - low))
+        strip = np.full(len(values), depth)
         return {"y": high - strip / 2, "height": strip}
 
 

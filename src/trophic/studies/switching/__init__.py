@@ -99,7 +99,8 @@ def _sweep(report: trophic.Report, model: trophic.Model, name: str, options: Opt
         ax.label_outer()
         legend = ax.get_legend()
         legend.remove()
-    figure.legend(handles=legend.legend_handles, loc="outside right upper", frameon=False)
+    labels = [text.get_text() for text in legend.texts]
+    figure.legend(legend.legend_handles, labels, loc="outside right upper", frameon=False)
     diagram.add_to(report, f"sweep-{name}", f"Each species against {name}, {meaning}.", figure)
     return diagram
 
