@@ -66,6 +66,6 @@ def command(
 def _more(fluxes: "trophic.Fluxes") -> dict[str, Any]:
     files: dict[str, Any] = {"budget.csv": lambda: fluxes.budget.reset_index()}
     if fluxes.model is not None:
-        matrix = fluxes.community_matrix.rename_axis(index="effect on \\ effect of")
+        matrix = fluxes.community_matrix.rename_axis(index="affected \\ acting")
         files |= {"community_matrix.csv": matrix.reset_index, "model.toml": lambda: fluxes.model}
     return files

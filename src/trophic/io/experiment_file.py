@@ -19,7 +19,10 @@ _KEYS = (*_SOURCES, *(field.name for field in dataclasses.fields(Experiment)[1:]
 
 
 def load_experiment(path: str | os.PathLike[str]) -> Experiment:
-    """Read an experiment for `ensemble` or `feasibility`. Paths in it start at its own folder."""
+    """Read an experiment file. Paths in it start at its own folder.
+
+    Returns the experiment, for `ensemble` or `feasibility`.
+    """
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
         raise InputError(f"The experiment file {quoted(path, 200)} does not exist.")
     path = Path(path)

@@ -29,12 +29,16 @@ def built_in_models() -> list[str]:
 
 
 def load(source: str | os.PathLike[str]) -> Model:
-    """Read a model file, or a built-in model by its name."""
+    """Read a model file, or a built-in model by its name.
+
+    Returns the model. docs/model-file.md describes the file.
+    """
     path = _LIBRARY / f"{source}.toml" if source in built_in_models() else Path(source)
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
+        beside = list(filter(os.path.isfile, [f"{source}.toml"]))
         raise InputError(
             f"{quoted(source, 200)} is neither a model file nor a built-in model. "
-            + suggestion(str(source), built_in_models())
+            + suggestion(str(source), beside or built_in_models())
         )
     try:
         return _model(read_tables(path))

@@ -43,7 +43,10 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> None:
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result that was saved as `.nc` or `.csv`, or the `result.nc` in a folder."""
+    """Read a result that was saved as `.nc` or `.csv`, or the `result.nc` in a folder.
+
+    Returns it as the kind of `Result` that was saved.
+    """
     path = Path(path) / "result.nc" if Path(path).is_dir() else Path(path)
     for needed in (path, _companion(path)) if path.suffix.lower() == ".csv" else (path,):
         if not needed.is_file():

@@ -50,6 +50,8 @@ def reproduce(
 ) -> trophic.Report:
     """Rerun a published study and judge its claims.
 
+    Returns the report, whose `claims` hold the verdicts.
+
     Args:
         study: `subsidies`, `weak-links`, `switching`, `chains`, `web1984`, or `all` for an index
             over the five, each in a folder of its own.

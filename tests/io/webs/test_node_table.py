@@ -137,3 +137,9 @@ def test_a_name_that_ends_in_a_full_stop_does_not_double_it():
     nodes = [["name", "mass"], ["algae", 1], ["Daphnia", 2], ["Nostoc sp.", None]]
     web = read_web([["resource", "consumer"], ["algae", "Daphnia"]], nodes=nodes)
     assert [note[-11:] for note in web.notes if "Nostoc" in note] == [" Nostoc sp."] * 2
+
+
+def test_a_node_table_is_not_taken_for_the_web(read):
+    text = "node,category,M,N\nalgae,producer,1,9\nmoss,producer,2,8\nsnail,invertebrate,3,7\n"
+    with pytest.raises(InputError, match="is a table of species"):
+        read(text)

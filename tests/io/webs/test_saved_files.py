@@ -78,7 +78,7 @@ def test_a_comma_that_may_mark_thousands(read):
         (b"PK\x03\x04 damaged", "cannot be opened as a workbook"),
         ('resource,consumer\na,b\n"b,c\nc,d\n', "row 3: a cell does not end"),
         ("resource,consumer\na,b\nb,perch, adult\n", "row 3 has 3 cells"),
-        ("name,mass,biomass\na,1,2\nb,3,4\n", "neither a matrix nor a link list"),
+        ("name,mass,biomass\na,1,2\nb,3,4\n", "is a table of species"),
     ],
 )
 def test_unreadable_files(read, content, message):

@@ -16,7 +16,6 @@ Column = tuple[str, Sequence[str]]
 
 BOTH_SIGNS = ("+/-", "-/+", "±", "+-")
 _TRACES = ("tr", "tr.", "trace")
-_TRAIT_HEADERS = " ".join(f"{name} {more}" for name, more in vocabulary.SPECIES_TRAITS.items())
 
 
 @dataclass
@@ -202,7 +201,7 @@ def _variety(column: Sequence[str]) -> int:
 
 
 def _names_trait(header: str) -> bool:
-    return vocabulary.certainty(header, _TRAIT_HEADERS) is not None
+    return vocabulary.certainty(header, vocabulary.TRAIT_HEADERS) is not None
 
 
 def _is_trait(header: str, cells: Sequence[str], rows: Sequence[str], block: list[Column]) -> bool:

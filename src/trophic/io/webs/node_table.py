@@ -11,6 +11,7 @@ from trophic.io.webs.table import Table
 from trophic.io.webs.traits import read_traits
 
 _LABELS = f"{vocabulary.NAME_HEADERS} {vocabulary.ID_HEADERS}"
+_LABEL_COLUMNS = 6  # A matrix has its row labels within so many columns of its left edge.
 
 
 def read(grid: Grid, reading: Reading) -> Table:
@@ -146,3 +147,14 @@ def _matched(draft: Draft, table: Table, keys: list[str], reading: Reading) -> d
             f"Matched to {table.origin} despite case or punctuation: {ended(listed(respelt, 4))}"
         )
     return matched
+
+
+def is_one(grid: Grid) -> bool:
+    """Whether the headers are of a name and of traits, and none is of a species as in a matrix."""
+    start = next((k for k, row in enumerate(grid.rows) if filled(row) > 1), 0)
+    headers = [header for header in grid.rows[start] if header]
+    for spellings in (vocabulary.NAME_HEADERS, vocabulary.TRAIT_HEADERS):
+        if all(vocabulary.certainty(header, spellings) is None for header in headers):
+            return False
+    labels = {cell for row in grid.rows[start + 1 :] for cell in row[:_LABEL_COLUMNS]}
+    return set(map(vocabulary.folded, headers)).isdisjoint(map(vocabulary.folded, labels))

@@ -220,6 +220,11 @@ def _reader(grid: Grid, reading: Reading) -> Callable[[Collection[str]], Draft]:
         if not (matrix_layout.shared_names(grid) > 1 if ends.clue else matrix_layout.find(grid)):
             return partial(link_list.read, grid, row, ends, reading=reading)
     named = [reading.columns[role] for role in ("resource", "consumer") if role in reading.columns]
+    if not named and node_table.is_one(grid):
+        raise InputError(
+            f"{grid.origin} is a table of species, with no links. Give the folder that also holds "
+            "links.csv, or give the file of links and pass this one with --nodes."
+        )
     if not named and (found := matrix_layout.find(grid)):
         reading.matrix_found = True
         return lambda _: matrix.read(found, reading)

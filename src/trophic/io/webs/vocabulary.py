@@ -29,6 +29,7 @@ SPECIES_TRAITS = {
     "cn_ratio": "c_n_ratio cnratio c_n cn",
     "recycling_share": "detritus_recycling",
 }
+TRAIT_HEADERS = " ".join(f"{name} {more}" for name, more in SPECIES_TRAITS.items())
 LINK_TRAITS = {
     "preference": "preferences feeding_preference pref",
     "weight": "weights strength link_strength interaction_strength diet_fraction diet_proportion "
