@@ -104,3 +104,28 @@ def test_notebooks_get_text_and_not_markup():
     for page in (*shown, trophic.Report("<script>", "")._repr_html_()):
         assert "script" in page
         assert "<script>" not in page
+
+
+def test_a_loss_before_the_times_shown_does_not_stretch_the_axis():
+    dying = trophic.Model(species={"a": {"death": 1}, "b": {"growth": {"capacity": 1}}})
+    run = trophic.simulate(dying, times=[500, 550, 600])
+    assert [loss.species for loss in run.extinctions] == ["a"]
+    assert run.plot().get_xlim() == (500, 600)
+
+
+def test_an_unknown_option_is_refused_by_a_figure_that_hands_it_on():
+    found = trophic.classify(trophic.load("switching"))
+    with pytest.raises(trophic.InputError, match='Did you mean "log"'):
+        found.plot(logs=True)
+
+
+def test_a_runaway_leaves_the_others_on_the_axis():
+    model = trophic.Model(species={"a": {"growth": 1}, "b": {"growth": {"capacity": 1}}})
+    assert trophic.simulate(model, 60).plot().get_ylim()[0] < 1
+
+
+def test_a_map_over_uneven_values_marks_them_and_ends_with_them():
+    vary = {"A": [0, 0.1], "w": [0.6, 0.65, 0.67, 0.9]}
+    ax = trophic.sweep(trophic.load("subsidy"), vary, **SPANS).plot()
+    assert ax.get_ylim() == (0.6, 0.9)
+    assert ax.get_yticks(minor=True).tolist() == vary["w"]

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import cm, colors, pyplot
 
 from trophic.analysis.simulate import Run, simulate
-from trophic.errors import InputError, unknown
+from trophic.errors import InputError, positions
 from trophic.plot.style import INK, LOST, PALETTE, axes, legend_beside, plain, species_style
 from trophic.web.web import Web
 
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from trophic.analysis.classify import Classification
-    from trophic.model.model import Model
 
 _MOST_NAMED = 14
 
@@ -37,7 +36,7 @@ def draw_series(
         log: A logarithmic axis; by default if the biomasses are of very different sizes.
         log_time: A logarithmic time axis; by default if the times crowd toward 0.
     """
-    chosen, time = positions(run.model, species), run._arrays["time"]
+    chosen, time = _chosen(run, species), run._arrays["time"]
     ax, biomass = axes(ax, (8, 4.4)), run._arrays["biomass"][:, chosen]
     lost_at, tops = run._arrays["lost_at"][chosen], np.nanmax(biomass, axis=0, initial=0)
     if log is None:
@@ -48,7 +47,8 @@ def draw_series(
     levels = np.array(list(run.model.web.trophic_levels.values()))
     shades = cm.ScalarMappable(colors.Normalize(1, np.nanmax(levels, initial=2) + 0.3), "viridis")
     thresholds = run.model.traits["extinct_below"]
-    floor = max(tops.max() * 1e-16, 1e-300)
+    # Sixteen decades, or more if a species would not show, as beside one that grows without limit.
+    floor = max(min(tops.max() * 1e-16, tops[tops > 0].min(initial=np.inf) / 100), 1e-300)
     for k, values, end in zip(chosen, biomass.T, lost_at, strict=True):
         name, style = (
             run.model.species[k],
@@ -58,7 +58,7 @@ def draw_series(
             style = {"color": shades.to_rgba(levels[k]) if levels[k] >= 1 else LOST, "alpha": 0.8}
         last = max(thresholds[name], floor) if log else 0
         x, y = time, np.where(values > 0, values, np.nan) if log else values
-        if end == end:
+        if end >= time[0]:
             x, y = np.append(time[time < end], end), np.append(y[time < end], last)
             ax.plot(end, last, "x", color=style["color"], clip_on=False, zorder=3)
         ax.plot(x, y, linewidth=1.1, label=plain(name), **style)
@@ -66,7 +66,7 @@ def draw_series(
     if len(chosen) > _MOST_NAMED:
         handles = []
         ax.figure.colorbar(shades, ax=ax, label="Trophic level", pad=0.02)
-    if (lost_at == lost_at).any():
+    if (lost_at >= time[0]).any():
         handles += ax.plot([], [], "x", color=INK, label="extinction")
     if len(chosen) <= _MOST_NAMED:
         legend_beside(ax, handles=handles)
@@ -104,7 +104,7 @@ def draw_phase(
         ranked = sorted(alive if len(alive) > 1 else run.model.species, key=levels.__getitem__)
         middle = [ranked[len(ranked) // 2]] * (ax is None or ax.name == "3d")
         species = list(dict.fromkeys([ranked[0], *middle, ranked[-1]]))
-    chosen = positions(run.model, species)
+    chosen = _chosen(run, species)
     if len(chosen) not in (2, 3) or (ax is not None and (ax.name == "3d") != (len(chosen) == 3)):
         raise InputError("A phase portrait takes two species, or three on 3-d axes.")
     if ax is None and len(chosen) == 3:
@@ -142,23 +142,22 @@ def draw_final_web(run: Run, *, ax: Axes | None = None) -> Axes:
 
 def draw_long_run(found: Classification, **options: Any) -> Axes:
     """The time series on the attractor. Takes the options of `draw_series`."""
-    ax = draw_series(_on_attractor(found), **options)
+    ax: Axes = _on_attractor(found).plot("series", **options)
     ax.set_title(plain(f"{found.model.name}: {found.regime}".lstrip(": ")))
     return ax
 
 
 def draw_attractor(found: Classification, **options: Any) -> Axes:
     """The phase portrait of the attractor. Takes the options of `draw_phase`."""
-    return draw_phase(_on_attractor(found), **options)
+    ax: Axes = _on_attractor(found).plot("phase", **options)
+    return ax
 
 
-def positions(model: Model, species: Sequence[str] | str | None) -> list[int]:
-    """Where the named species stand in the model; all of them for None."""
-    names = model.species if species is None else [species] if isinstance(species, str) else species
-    for name in names:
-        if name not in model.species:
-            raise unknown("species", name, model.species)
-    return [model.species.index(name) for name in names]
+def _chosen(run: Run, species: Sequence[str] | str | None) -> list[int]:
+    """Where the named species stand. A phase portrait may name one twice."""
+    known = run.model.species
+    names = known if species is None else [species] if isinstance(species, str) else species
+    return [k for name in names for k in positions("species", name, known)]
 
 
 def _on_attractor(found: Classification) -> Run:

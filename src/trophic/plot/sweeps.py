@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,8 +12,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from trophic.algebra.system import Floats
-from trophic.errors import InputError, number, unknown
-from trophic.plot.series import positions
+from trophic.errors import InputError, number, positions, unknown
 from trophic.plot.style import (
     INK,
     PALETTE,
@@ -26,6 +25,7 @@ from trophic.plot.style import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
     from trophic.analysis.sweep import Sweep
 
@@ -35,12 +35,14 @@ _CYCLES = (
     ("cycle, more peaks", 99, 0.6),
 )
 _MOST_CELLS = 500  # Along an axis. A figure has hardly more pixels, so a finer grid is thinned.
+_MOST_MARKED = 20
 _HATCHES = ("////", "....", "xxxx", "\\\\\\\\", "----", "||||")
 
 
 def draw_sweep(sweep: Sweep, **options: Any) -> Axes:
     """The orbit diagram if one name varies, and else the regime map."""
-    return (draw_orbit_diagram if "maxima" in sweep._arrays else draw_regime_map)(sweep, **options)
+    ax: Axes = sweep.plot("orbit" if "maxima" in sweep._arrays else "map", **options)
+    return ax
 
 
 def draw_orbit_diagram(
@@ -62,7 +64,7 @@ def draw_orbit_diagram(
         species = max(
             reversed(model.species), key=lambda s: (seen[model.species.index(s)], levels[s])
         )
-    (which,), ax = positions(model, species), axes(ax, (8, 4.4))
+    (which,), ax = positions("species", species, model.species), axes(ax, (8, 4.4))
     regimes = sweep._arrays["regime"].reshape(-1, len(values))
     ways = ["forward", "backward"] if len(regimes) == 2 else [""]
     dot = float(np.clip(600 / len(values), 1.2, 14))
@@ -143,7 +145,20 @@ def draw_regime_map(
         xscale=_scale(xs),
         yscale=_scale(ys),
     )
+    _mark_if_uneven(ax.xaxis, ax.set_xlim, xs)
+    _mark_if_uneven(ax.yaxis, ax.set_ylim, ys)
     return ax
+
+
+def _mark_if_uneven(axis: Axis, set_limits: Callable[..., object], values: Floats) -> None:
+    """An uneven cell is not centred on the value that was run, so draw a line there."""
+    steps = np.diff(values)
+    if len(values) > 2 and _scale(values) == "linear" and np.ptp(steps) > 0.05 * steps.mean():
+        set_limits(values[0], values[-1])
+        if len(values) <= _MOST_MARKED:
+            axis.remove_overlapping_locs = False
+            axis.set_ticks(values, minor=True)
+            axis.grid(which="minor", color="white", linestyle=":")
 
 
 def _plane(sweep: Sweep, at: dict[str, Any]) -> tuple[Any, ...]:

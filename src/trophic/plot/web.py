@@ -47,8 +47,9 @@ def draw_web(
 ) -> Axes:
     """Draw a web with each species at the height of its trophic level.
 
-    Names are set as large as they fit. Where they cannot all fit, the best-connected species keep
-    theirs. A ring marks a cannibal. Past 150 links, arrows give way to lines.
+    Returns the axes. Names are set as large as they fit. Where they cannot all fit, the
+    best-connected species keep theirs. A ring marks a cannibal. Past 150 links, arrows give way
+    to lines.
 
     Args:
         web: The web to draw.

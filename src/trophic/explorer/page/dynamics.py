@@ -93,7 +93,9 @@ class SeriesPanel:
         if self.log.active:
             biomass = np.log10(np.where(biomass > 0, biomass, np.nan))
             seen = biomass[np.isfinite(biomass)]
-            floor = max(seen.min(), seen.max() - _DECADES) if len(seen) else 0
+            # It is measured from the start, or a runaway would push the others off the axis.
+            first = np.nanmax(biomass[0], initial=-np.inf)
+            floor = max(seen.min(), first - _DECADES) if len(seen) else 0
             biomass = np.maximum(biomass, floor)
         self.layout.yaxis.formatter = self._powers if self.log.active else self._linear
         self._lines.data = {
