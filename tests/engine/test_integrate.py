@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import trophic
 from trophic.analysis.setup import Setup
 from trophic.engine import batch as batch_module
-from trophic.engine.codegen.bundles import bundled
+from trophic.engine.codegen.bundles import bundled, pairs_of
 from trophic.engine.explicit import Tolerance
 from trophic.engine.integrate import integrate
 from trophic.engine.runs import MAXIMA, MINIMA, Status
@@ -175,7 +175,7 @@ def test_a_dip_below_the_threshold_within_a_step_is_an_extinction():
 @pytest.mark.parametrize("size", [45, 48, 63])
 def test_bundled_sums_against_the_flows_and_in_any_batch(size):
     model = trophic.presets.scaled(trophic.generators.niche(size, 0.25, seed=1))
-    assert bundled(model._lowering.graph, "p2") is not None
+    assert bundled(pairs_of([model._lowering.graph], "p2"), 1, size, size)[1].all()
     batch, state = Setup.of(model).batch, np.random.default_rng(0).uniform(0.1, 1, size)
 
     def expected(at):
@@ -189,3 +189,20 @@ def test_bundled_sums_against_the_flows_and_in_any_batch(size):
     np.testing.assert_array_equal(
         finals(model, {"q": values}, 50)[3:4], finals(model, {"q": values[3:4]}, 50)
     )
+
+
+@pytest.mark.parametrize("preset", ["scaled", "classic", "nutrients"])
+def test_unlike_webs_in_one_batch_give_the_bits_of_lone_runs(preset):
+    # Sparse webs have no bundles and dense ones do. Each leaves other sums untouched.
+    webs = [trophic.generators.niche(30, c, seed=k) for k, c in enumerate([0.3, 0.08, 0.2] * 3)]
+    options = {"nutrients": 2} if preset == "nutrients" else {}
+    models = [getattr(trophic.presets, preset)(web, **options) for web in webs]
+    positions, setup = max(Setup.groups(models), key=lambda group: len(group[0]))
+    assert len(positions) > 4
+    runs = setup.runs(30)
+    integrate(setup.batch, runs, 30, Tolerance())
+    matrices = setup.batch.jacobian(runs.state)
+    for row, k in enumerate(positions):
+        np.testing.assert_array_equal(runs.state[[row]], finals(models[k], {}, 30))
+        alone = Setup.of(models[k]).batch.jacobian(runs.state[row])
+        np.testing.assert_array_equal(matrices[[row]], alone)

@@ -55,6 +55,14 @@ def test_power_with_a_parameter(p):
     np.testing.assert_allclose(batch("x ** p", p).rates(x[:, None])[:, 0], x**p, rtol=1e-13)
 
 
+@pytest.mark.parametrize("p", [3, 4, -1, -2, 1.2, 0.5, -1.5, 900.5])
+def test_power_outside_the_usual_range(p):
+    x = np.array([-3, -1e-200, -1e200, 1e-300, 1, 1e300, np.inf, 0.7, np.nan])
+    with np.errstate(all="ignore"):
+        expected = np.where((x < 0) & (p % 1 != 0), 0, x**p)
+    np.testing.assert_allclose(batch("x ** p", p).rates(x[:, None])[:, 0], expected, rtol=2e-13)
+
+
 def test_edges():
     assert batch("x ** p", 3).rates([[-2.0], [0.0]])[:, 0] == pytest.approx([-8, 0])
     assert batch("exp(x)").rates([[-800.0], [800.0]])[:, 0].tolist() == [0, np.inf]

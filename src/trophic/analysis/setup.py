@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trophic.algebra.system import Flags, Floats, Indices
+from trophic.algebra.system import Flags, Floats, Indices, System
 from trophic.engine import forcing
 from trophic.engine.batch import Batch, Part
 from trophic.engine.explicit import Tolerance
@@ -65,20 +65,14 @@ class Setup:
     @classmethod
     def groups(cls, models: Sequence[Model]) -> Iterator[tuple[list[int], Setup]]:
         """One run of each model, in batches that share their code, with the models' positions."""
-        alike: dict[object, list[int]] = {}
+        alike: dict[tuple[System, int, int], list[int]] = {}
         for k, model in enumerate(models):
-            graph = model._lowering.graph
-            alike.setdefault((model._lowering.balance.system, graph.size, graph.nodes), []).append(
-                k
-            )
-        for positions in alike.values():
+            system, graph = model._lowering.balance.system, model._lowering.graph
+            alike.setdefault((system, graph.size, graph.nodes), []).append(k)
+        for (system, *_), positions in alike.items():
             chosen = [models[k] for k in positions]
             parts = [Part(m._lowering.graph, m._lowering.inputs(m._values)) for m in chosen]
-            batch = Batch(chosen[0]._lowering.balance.system, parts)
-            if batch.merges_well:
-                yield positions, cls(batch, chosen, [model._values for model in chosen])
-            else:
-                yield from (([k], cls.of(models[k])) for k in positions)
+            yield positions, cls(Batch(system, parts), chosen, [m._values for m in chosen])
 
     @cached_property
     def start(self) -> Floats:

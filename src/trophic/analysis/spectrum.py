@@ -178,7 +178,7 @@ class _Frame:
     def __init__(
         self, batch: Batch, run: Runs, tolerance: Tolerance, count: int | None, shortest: float
     ) -> None:
-        floor = batch.floor_and_memory()[0][batch.sources(run.index, 1)[0]]
+        floor = batch.floor[batch.sources(run.index, 1)[0]]
         self.batch, self.tolerance = batch, tolerance
         self.live = np.flatnonzero((run.state[0] != 0) | (floor < 0))
         self.relative = floor[self.live] > 0

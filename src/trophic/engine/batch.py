@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from trophic.algebra.expr import NODES, SCALAR
 from trophic.algebra.system import MEMORY, Floats, Graph, Indices, Inputs, System
-from trophic.engine.codegen.bundles import bundled
+from trophic.engine.codegen.bundles import bundled, pairs_of
 from trophic.engine.codegen.looped import Looped
 from trophic.engine.codegen.plan import Plan
 from trophic.engine.codegen.target import target
@@ -46,20 +46,22 @@ class Batch:
 
     Methods take `runs`, the numbers of the runs that the rows of their arguments belong to. By
     default these are all the runs in order; in a batch of one, any number of rows may be given.
+
+    Args:
+        memory: What every run begins with, in place of the system's `first_memory`.
     """
 
-    def __init__(self, system: System, parts: Sequence[Part]) -> None:
-        self.system, self.parts = system, tuple(parts)
+    def __init__(self, system: System, parts: Sequence[Part], memory: Floats | None = None) -> None:
+        self.system, self.parts, self._memory = system, tuple(parts), memory
         self.size = parts[0].graph.size
         assert len({(part.graph.size, part.graph.nodes) for part in parts}) == 1
-        distinct = [part.distinct for part in parts]
+        self._distinct = distinct = [part.distinct for part in parts]
         firsts = np.cumsum([0, *distinct])
         self._sources = np.concatenate(
             [firsts[k] + np.arange(part.runs) % distinct[k] for k, part in enumerate(parts)]
         ).astype(np.int64)
         self._owners = np.repeat(np.arange(len(parts)), distinct)
         self._values: dict[Program, list[list[Floats]]] = {}
-        self._initial: tuple[Floats, Floats] | None = None
         self._kernels: dict[tuple[bool, int], Kernel] = {}
 
     def __len__(self) -> int:
@@ -77,22 +79,27 @@ class Batch:
         part = self.parts[self._owners[source]]
         row = source - int(np.searchsorted(self._owners, self._owners[source]))
         inputs = {name: values[[row % len(values)]] for name, values in part.inputs.items()}
-        return Batch(self.system, [Part(part.graph, inputs)])
+        return Batch(self.system, [Part(part.graph, inputs)], self._memory)
 
-    def floor_and_memory(self, tangent: bool = False) -> tuple[Floats, Floats]:
-        """The floor and the first memory of each distinct run. Not to be changed."""
-        if self._initial is None:
-            self._initial = self._stacked(tangent)
-        return self._initial
+    @functools.cached_property
+    def floor(self) -> Floats:
+        """The floor of each distinct run. Not to be changed."""
+        return self._stacked(-2)
 
-    def _stacked(self, tangent: bool) -> tuple[Floats, Floats]:
-        stacked = np.empty((2, len(self._owners), self.size))
-        offset = 0
-        for part, values in zip(self.parts, self._evaluated(tangent), strict=True):
-            for k in (0, 1):
-                stacked[k, offset : offset + part.distinct] = values[k - 2][:, : self.size]
-            offset += part.distinct
-        return stacked[0], stacked[1]
+    @functools.cached_property
+    def first_memory(self) -> Floats:
+        """The memory with which each distinct run begins. Not to be changed."""
+        if self._memory is None:
+            return self._stacked(-1)
+        return np.broadcast_to(self._memory, self.floor.shape)
+
+    def _stacked(self, place: int) -> Floats:
+        stacked, offset = np.empty((len(self._owners), self.size)), 0
+        evaluated = next(iter(self._values.values()), None) or self._evaluated(False)
+        for count, values in zip(self._distinct, evaluated, strict=True):
+            stacked[offset : offset + count] = values[place][:, : self.size]
+            offset += count
+        return stacked
 
     def rates(
         self,
@@ -120,20 +127,19 @@ class Batch:
         flat = self._evaluate(rows, time, runs, memory, directions)
         return flat.reshape(len(rows), len(directions), self.size).swapaxes(1, 2)
 
-    def kernel(self, tangent: bool, jobs: int, watched: bool = False) -> Kernel:
-        """The compiled code that suits this many jobs, `watched` for turning points or not."""
-        lanes = self._lanes(jobs, light=not (tangent or watched))
+    def kernel(self, tangent: bool, jobs: int) -> Kernel:
+        """The compiled code that suits this many jobs."""
+        lanes = self._lanes(jobs, tangent)
         if (tangent, lanes) not in self._kernels:
             graphs = [part.graph for part in self.parts]
             program = prepare(self.system, tangent)
+            values = [each[:-2] for each in self._evaluated(tangent)]
             plan: Plan = (
                 Unrolled(program, graphs[0], lanes)
                 if self._unrolled
-                else Looped(program, graphs, lanes, self._evaluated(tangent)[0][:-2])
+                else Looped(program, graphs, lanes, values[0])
             )
-            evaluated = zip(self.parts, self._evaluated(tangent), strict=True)
-            parts = [(part.graph, values[:-2], part.distinct) for part, values in evaluated]
-            self._kernels[tangent, lanes] = Kernel(plan, self.size, parts)
+            self._kernels[tangent, lanes] = Kernel(plan, self.size, values, self._distinct)
         return self._kernels[tangent, lanes]
 
     def source(self) -> str:
@@ -151,19 +157,20 @@ class Batch:
         return np.array(each, dtype=float)[self._owners]
 
     @functools.cached_property
-    def merges_well(self) -> bool:
+    def _merges_well(self) -> bool:
         """Whether the graphs are alike enough to run side by side in lanes."""
         graphs = [part.graph for part in self.parts]
         if len(graphs) == 1:
             return True
         summed = {node.data[0] for node in prepare(self.system, False).parts if node.op == "matvec"}
-        if any(bundled(graph, relation) for graph in graphs for relation in summed):
-            return False
-        merged = 0
+        merged, nodes = 0, graphs[0].nodes
         for name in graphs[0].relations:
-            first, second = np.concatenate([graph.relations[name] for graph in graphs], axis=1)
-            merged += len(np.unique(first * graphs[0].nodes + second))
-        return merged <= _MERGED_PAIRS * np.mean([graph.pairs for graph in graphs])
+            _, first, second = pairs = pairs_of(graphs, name)
+            if name in summed and bundled(pairs, len(graphs), nodes, nodes)[1].any():
+                return False
+            merged += len(np.unique(first * nodes + second))
+        mean = sum(graph.pairs for graph in graphs) / len(graphs)
+        return mean <= _LANE_PAIRS and merged <= _MERGED_PAIRS * mean
 
     @property
     def _unrolled(self) -> bool:
@@ -171,14 +178,14 @@ class Batch:
         small = graph.nodes <= _UNROLL_NODES and graph.pairs <= _UNROLL_PAIRS
         return small and all(part.graph is graph for part in self.parts)
 
-    def _lanes(self, jobs: int, light: bool) -> int:
-        if jobs < 4 or (self.parts[0].graph.pairs > _LANE_PAIRS and len(self.parts) > 1):
+    def _lanes(self, jobs: int, tangent: bool) -> int:
+        if jobs < 4 or not self._merges_well:
             return 1
         # A small derivative is one chain of dependent operations; more lanes overlap several, for
         # as long as their data fit the fastest cache.
         if not self._unrolled or jobs < 16:
             return target().vector
-        return target().vector * (4 if light and self.size <= 4 and jobs >= 128 else 2)
+        return target().vector * (4 if not tangent and self.size <= 4 and jobs >= 128 else 2)
 
     def _evaluated(self, tangent: bool) -> list[list[Floats]]:
         program = prepare(self.system, tangent)
@@ -203,7 +210,7 @@ class Batch:
         if tangent:
             packed[:, :, 1, : self.size] = directions
         if MEMORY in blocks:
-            held = self.floor_and_memory(tangent)[1][sources] if memory is None else memory
+            held = self.first_memory[sources] if memory is None else memory
             packed[:, :, -1, : self.size] = held[:, None]
         times = np.repeat(np.broadcast_to(np.asarray(time, dtype=float), len(state)), count)
         flat = packed.reshape(len(times), kernel.rows)

@@ -46,14 +46,14 @@ def advance(
 ) -> NDArray[np.int64]:
     """Take up to `allowance` steps with each of `rows`, and return the `Exit` of each."""
     tangent, size = runs.tangent is not None, batch.size
-    kernel = batch.kernel(tangent, len(rows), watched=record.turn_times.size > 0)
+    kernel = batch.kernel(tangent, len(rows))
     blocks = [runs.state, *([runs.tangent] if runs.tangent is not None else []), runs.memory]
     blocks = blocks[: kernel.rows // kernel.stride]
     packed = np.zeros((len(runs), len(blocks), kernel.stride))
     for k, block in enumerate(blocks):
         packed[:, k, :size] = block
     floor = np.full((len(kernel.coefficients), kernel.moving), -np.inf)
-    floor[:, :size] = batch.floor_and_memory()[0]
+    floor[:, :size] = batch.floor
     jobs = Jobs(
         queue=rows.astype(np.int64),
         source=batch.sources(runs.index, len(runs)),
@@ -65,6 +65,7 @@ def advance(
         time=runs.time,
         until=until,
         proposal=runs.step,
+        ideal=runs.ideal,
         longest=runs.longest,
         left=allowance.copy(),
         exit=np.zeros(len(runs), np.int64),

@@ -26,9 +26,9 @@ class Implicit:
     def __init__(self, batch: Batch, runs: Runs, row: int, tolerance: Tolerance, record: Record):
         self.runs, self.row, self.tolerance, self.record = runs, row, tolerance, record
         self.batch = batch.alone(batch.sources(runs.index[[row]], 1)[0])
-        self.floor = self.batch.floor_and_memory()[0][0]
+        self.floor = self.batch.floor[0]
         self.kernel = self.batch.kernel(runs.tangent is not None, 1)
-        self.input, self.function = self.kernel.direct(0)
+        self.input, self.function = self.kernel.direct()
         self.has_memory = MEMORY in self.kernel.plan.program.blocks
         self.memory = slice(self.kernel.moving, self.kernel.moving + batch.size)
         self.steps = 0
@@ -177,7 +177,7 @@ class Implicit:
                 runs.tangent[row, dying] = 0
             if self.batch.system.doomed is None:
                 break
-            values, function = self.kernel.direct(0, "doomed")
+            values, function = self.kernel.direct("doomed")
             values[:size] = state
             dying, doomed = mortal & (state > 0) & (function(runs.time[row])[:size] > 0), 1
 

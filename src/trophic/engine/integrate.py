@@ -88,7 +88,7 @@ def integrate(
         checkpoint()
         if report and len(rows):
             report(float(runs.time[rows].min()))
-    _finish(record, runs, batch.floor_and_memory()[0][batch.sources(runs.index, len(runs))])
+    _finish(record, runs, batch.floor[batch.sources(runs.index, len(runs))])
     return record
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trophic.algebra.system import Floats, Graph
+from trophic.algebra.system import Floats
 from trophic.engine.codegen.cache import library
 from trophic.engine.codegen.frame import DEGREE, STAGES, Jobs, Lanes, Sizes
 from trophic.engine.codegen.plan import ARGUMENTS, Plan
@@ -22,13 +22,19 @@ _Function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(ARGUMENTS))
 
 
 class Kernel:
-    """A compiled plan. `coefficients` has one row for each distinct run."""
+    """A compiled plan. `coefficients` has one row for each distinct run.
 
-    def __init__(self, plan: Plan, size: int, parts: Sequence[tuple[Graph, list[Floats], int]]):
+    Args:
+        values, runs: For each part, the values of `program.fixed` and its number of distinct runs.
+    """
+
+    def __init__(self, plan: Plan, size: int, values: Sequence[list[Floats]], runs: Sequence[int]):
         self.plan, self.size, self.stride = plan, size, plan.stride
         self.rows = plan.stride * len(plan.program.blocks)
         self.moving = plan.stride * (2 if TANGENT in plan.program.blocks else 1)
-        self.coefficients = np.concatenate([plan.pack(*part) for part in parts])
+        self.coefficients = np.concatenate(list(map(plan.pack, itertools.count(), values, runs)))
+        tables, length = plan.integers.shape
+        self._tables = (np.arange(len(runs), dtype=np.int64) % tables * length).repeat(runs)
         self._model = library(plan.key, plan.source)
 
     def call(self, entry: str, jobs: Jobs[Any], **sizes: int) -> Callable[[], NDArray[np.int64]]:
@@ -43,6 +49,7 @@ class Kernel:
             moving=self.moving,
             rows=self.rows,
             coefficients=self.coefficients.shape[1],
+            scratch=self.plan.scratch,
             **{"budget": 0, "samples": 0, "turns": 0} | sizes,
         )
         arrays = list(vars(jobs).values())
@@ -65,11 +72,11 @@ class Kernel:
         given = {"source": source, "coefficients": self.coefficients, "time": time, "state": state}
         self.call("evaluate", Jobs(**jobs | given), queued=len(state))()
 
-    def direct(self, source: int, name: str = "rates") -> tuple[Floats, Callable[[float], Floats]]:
-        """For a one-lane kernel, a state to fill and a function of time that is cheap to call."""
+    def direct(self, name: str = "rates") -> tuple[Floats, Callable[[float], Floats]]:
+        """For a kernel of one run, a state to fill and a function of time that is cheap to call."""
         time, state, out = _aligned(1), _aligned(self.rows), _aligned(self.rows)
         scratch = _aligned(self.plan.scratch)
-        fixed = self.coefficients[source], self.plan.shared, self.plan.integers
+        fixed = self.coefficients, self.plan.shared, self.plan.integers
         arrays = (time, state, out, *fixed, scratch)
         addresses = [ctypes.c_void_p(_address(array)) for array in arrays]
         function = _Function(self._model.address(name))
@@ -93,7 +100,7 @@ class Kernel:
         """The addresses of the lanes' arrays, and a view of `progress` that keeps them alive."""
         lanes = self.plan.lanes
         rows = dict.fromkeys(_LANE_ARRAYS, 1) | {"progress": 2}
-        rows |= dict.fromkeys(("y", "trial", "ahead", "floor", "slack"), self.rows)
+        rows |= dict.fromkeys(("y", "trial", "ahead", "floor", "slack", "weight"), self.rows)
         rows |= {"slopes": STAGES * self.rows, "curve": (DEGREE + 1) * self.moving}
         rows |= {"coefficients": self.coefficients.shape[1], "scratch": self.plan.scratch}
         *offsets, total = itertools.accumulate(
@@ -106,6 +113,7 @@ class Kernel:
         addresses |= {
             "shared": _address(self.plan.shared),
             "integers": _address(self.plan.integers),
+            "tables": _address(self._tables),
         }
         return Lanes(**addresses), memory[at["progress"] :]
 

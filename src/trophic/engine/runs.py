@@ -55,6 +55,7 @@ class Runs:
     Attributes:
         index: Which run of the batch each row is. Rows may share a run.
         step: The length of the next step.
+        ideal: The length that would just have met the tolerance in the step before.
         longest: The longest step allowed.
         breaks: Times at which a step must end.
         steps: The steps tried so far.
@@ -70,6 +71,7 @@ class Runs:
     state: Floats
     memory: Floats
     step: Floats
+    ideal: Floats
     longest: Floats
     breaks: Floats
     steps: Floats
@@ -105,8 +107,9 @@ class Runs:
             index=numbers,
             time=filled(time),
             state=filled(state, shape),
-            memory=batch.floor_and_memory()[1][batch.sources(numbers, count)],
+            memory=batch.first_memory[batch.sources(numbers, count)],
             step=filled(step),
+            ideal=filled(np.inf),
             longest=filled(longest),
             breaks=np.zeros((count, 0)),
             steps=np.zeros(count),

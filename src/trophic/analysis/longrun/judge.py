@@ -78,7 +78,7 @@ class Judge:
         status, living = self.runs.status, self.setup.living[self.runs.index]
         self._close(status == Status.UNBOUNDED, Regime.UNBOUNDED, self.runs.state > self.rare)
         self._close(status != Status.OK, Regime.FAILED, np.zeros_like(self.alive))
-        mortal = self.setup.batch.floor_and_memory()[0] > 0
+        mortal = self.setup.batch.floor > 0
         mortal = mortal[self.setup.batch.sources(self.runs.index, len(self.runs))]
         self._collapse((~living | (mortal & ~self.alive)).all(axis=1))
 

@@ -33,7 +33,7 @@ class Inquest:
         died = run._arrays["lost_at"]
         self.lost, self.starved = ~np.isnan(died), run._arrays["cause"] == "starved"
         self.ends = np.where(self.lost, died, run.end_time)
-        self._floor = self.setup.batch.floor_and_memory()[0][0]
+        self._floor = self.setup.batch.floor[0]
         even = np.linspace(0, run.end_time, _EVEN)
         self.times, self.biomass = self._replay(even)
         self.fading = np.zeros(self.size, bool)

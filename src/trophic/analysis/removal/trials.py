@@ -60,7 +60,7 @@ class Trials:
         self._intervals = _FINE if fine and len(model.species) <= _MOST_FINE else _COARSE
         self._tolerance, self._workers = tolerance(rtol), worker_count(workers)
         self.living: Flags = self.setup.living[0]
-        self.removable: Flags = self.living & (self.setup.batch.floor_and_memory()[0][0] > 0)
+        self.removable: Flags = self.living & (self.setup.batch.floor[0] > 0)
 
     def positions(self, species: str | Iterable[str]) -> Indices:
         """Where the named species stand. Each must be one that stays away once it is absent."""

@@ -219,7 +219,7 @@ def _described(model: Model, search: Search, states: list[Floats], end: Floats |
         "return_time": by_equilibrium([each.return_time for each in recoveries]),
         "reactivity": by_equilibrium([each.reactivity for each in recoveries]),
         "reached": by_equilibrium(reached, bool),
-        "record": (("acting",), search.setup.batch.floor_and_memory()[1][0]),
+        "record": (("acting",), search.setup.batch.first_memory[0]),
         "real": (("equilibrium", "mode"), modes.real),
         "imaginary": (("equilibrium", "mode"), modes.imag),
         "community_matrix": (

@@ -172,7 +172,7 @@ def rare_growth(
 
 
 def _invaders(model: Model, species: str | Iterable[str] | None) -> Indices:
-    mortal = Setup.of(model).batch.floor_and_memory()[0][0] > 0
+    mortal = Setup.of(model).batch.floor[0] > 0
     chosen = (
         np.flatnonzero(mortal) if species is None else positions("species", species, model.species)
     )

@@ -48,18 +48,6 @@ def require_steady(model: Model) -> bool:
     return setup.batch.system.memory is not None
 
 
-class _Remembering(Batch):
-    """A batch whose runs all begin with the same given record."""
-
-    def __init__(self, batch: Batch, memory: Floats) -> None:
-        super().__init__(batch.system, batch.parts)
-        self._held = memory
-
-    def floor_and_memory(self, tangent: bool = False) -> tuple[Floats, Floats]:
-        floor, _ = super().floor_and_memory(tangent)
-        return floor, np.broadcast_to(self._held, floor.shape)
-
-
 @dataclass(frozen=True, eq=False)
 class Search:
     """Runs of a model from several starts at each of some settings.
@@ -100,7 +88,7 @@ class Search:
         span = (_TRANSIENT + _WINDOW) * self.setup.models[0].time_scale
         run = self.setup.runs(span, np.zeros(1, np.intp))
         integrate(self.setup.batch, run, span, Tolerance(rtol))
-        batch = _Remembering(self.setup.batch, run.memory[0])
+        batch = Batch(self.setup.batch.system, self.setup.batch.parts, run.memory[0])
         return replace(self, setup=replace(self.setup, batch=batch))
 
     @cached_property
@@ -120,7 +108,7 @@ class Search:
     @cached_property
     def mortal(self) -> Flags:
         """The species that can be absent at some setting, having no inflow."""
-        return (self.setup.batch.floor_and_memory()[0] > 0).any(axis=0)
+        return (self.setup.batch.floor > 0).any(axis=0)
 
     def destination(self, rtol: float) -> Floats | None:
         """Where the first run comes to rest, if it does.

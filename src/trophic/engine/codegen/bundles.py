@@ -2,31 +2,37 @@
 
 In a web ordered by size or kinship, diets are runs of neighbours. Where a node is paired with all
 of an aligned group of `WIDTH` first ends, one pair with that bundle stands for them.
+
+Bundles change the order of the additions, so whether a graph has them depends on that graph
+alone, and one that has them is never merged with others.
 """
 
-import functools
+from collections.abc import Sequence
 
 import numpy as np
 
-from trophic.algebra.system import Graph, Indices
+from trophic.algebra.system import Flags, Graph, Indices
 
 WIDTH = 4
 _LEAST_PAIRS, _LEAST_SAVING = 120, 0.25
 
 
-@functools.lru_cache(maxsize=8)
-def bundled(graph: Graph, relation: str) -> tuple[Indices, Indices] | None:
-    """The relation's pairs, with bundle b as first end -1 - b; None if that would not pay.
+def pairs_of(graphs: Sequence[Graph], relation: str) -> Indices:
+    """Three rows: for each pair the number of its graph, its first end and its second."""
+    firsts, seconds = zip(*(graph.relations[relation] for graph in graphs), strict=True)
+    numbers = np.arange(len(graphs)).repeat([len(first) for first in firsts])
+    return np.array([numbers, np.concatenate(firsts), np.concatenate(seconds)])
 
-    Bundles change the order of the additions, so the answer depends on the graph alone, and a
-    graph that has them is never merged with others.
-    """
-    first, second = graph.relations[relation]
-    if len(first) < _LEAST_PAIRS:
-        return None
-    groups = second * (graph.nodes // WIDTH + 1) + first // WIDTH
+
+def bundled(pairs: Indices, graphs: int, nodes: int, start: int) -> tuple[Indices, Flags]:
+    """`pairs` with bundle b as first end `start` + b, and in which graphs that pays."""
+    graph, first, second = pairs
+    sizes = np.bincount(graph, minlength=graphs)
+    if not (pays := sizes >= _LEAST_PAIRS).any():
+        return pairs, pays
+    groups = (graph * nodes + second) * (nodes // WIDTH + 1) + first // WIDTH
     whole = np.bincount(groups)[groups] == WIDTH
-    if whole.mean() * (WIDTH - 1) / WIDTH < _LEAST_SAVING:
-        return None
-    kept = ~whole | (first % WIDTH == 0)
-    return np.where(whole, -1 - first // WIDTH, first)[kept], second[kept]
+    pays &= np.bincount(graph, whole, graphs) * (WIDTH - 1) >= _LEAST_SAVING * WIDTH * sizes
+    whole &= pays[graph]
+    changed = np.array([graph, np.where(whole, start + first // WIDTH, first), second])
+    return changed.compress(~whole | (first % WIDTH == 0), axis=1), pays

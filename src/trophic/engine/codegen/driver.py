@@ -11,7 +11,7 @@ from trophic.engine.codegen.frame import Exit, Frame
 from trophic.engine.codegen.plan import vector_width
 from trophic.engine.codegen.stepper import MAX_GROWTH, Stepper
 
-_LANE_SCALARS = ("time", "until", "proposal", "longest", "left")
+_LANE_SCALARS = ("time", "until", "proposal", "ideal", "longest", "left")
 
 
 def source(lanes: int) -> str:
@@ -47,7 +47,7 @@ def _integrate(frame: Frame) -> None:
 
         step = stepper.attempt()
         with code.when((step.eventful & busy.value).differs(0)):
-            stepper.interpolate(with_tangent=step.near.differs(0))  # Only a crossing needs it.
+            stepper.interpolate(step)
             for which, bit in _each(code, step.eventful & busy.value):
                 cut = Events(frame, which).observe(near=(step.near & bit).differs(0))
                 changed.value |= cut.choose(bit, 0)
@@ -113,6 +113,9 @@ def _load(frame: Frame, which: Value, job: Value) -> None:
     with frame.code.when(source.differs(lane.source[which])):
         _copy_in(frame, lane.coefficients, which, jobs.coefficients, source, sizes.coefficients)
         lane.source[which] = source
+        if frame.lanes == 1:  # Another graph leaves other rows untouched.
+            for row in frame.code.range(0, sizes.scratch):
+                lane.scratch[row] = 0.0
 
 
 def _copy_in(

@@ -10,7 +10,7 @@ import enum
 from dataclasses import dataclass, fields
 from typing import Generic, TypeVar
 
-from trophic.engine.codegen.code import INTEGER, POINTER, Array, Code, Value
+from trophic.engine.codegen.code import INTEGER, POINTER, SHORT, Array, Code, Value
 
 A = TypeVar("A")
 N = TypeVar("N")
@@ -40,6 +40,7 @@ class Sizes(Generic[N]):
     moving: N  # Rows that are integrated: the state and its tangent.
     rows: N  # All rows: the memory comes last.
     coefficients: N
+    scratch: N
     queued: N
     budget: N  # Steps before the driver returns.
     samples: N
@@ -57,6 +58,7 @@ class Lanes(Generic[A]):
     curve: A  # The interpolant: one set of rows per power of the fraction of the step.
     floor: A
     slack: A  # Absolute tolerance.
+    weight: A  # One over the error allowed in this step.
     coefficients: A
     scratch: A
     time: A
@@ -64,6 +66,7 @@ class Lanes(Generic[A]):
     end_time: A
     length: A  # Of the step being tried.
     proposal: A  # For the next step.
+    ideal: A  # The length that would just have met the tolerance in the step before.
     growth: A  # The most that the proposal may grow.
     longest: A
     until: A
@@ -75,6 +78,7 @@ class Lanes(Generic[A]):
     progress: A  # The place in the queue, and a bit for each busy lane.
     shared: A
     integers: A
+    tables: A  # For each source, where its table starts in `integers`. Lanes share one.
 
 
 @dataclass
@@ -91,6 +95,7 @@ class Jobs(Generic[A]):
     time: A
     until: A
     proposal: A
+    ideal: A
     longest: A
     left: A
     exit: A
@@ -105,7 +110,17 @@ class Jobs(Generic[A]):
     turn_values: A
 
 
-INTEGER_ARRAYS = {"job", "source", "progress", "queue", "exit", "doomed", "sampled", "turn_count"}
+INTEGER_ARRAYS = {
+    "job",
+    "source",
+    "progress",
+    "queue",
+    "exit",
+    "doomed",
+    "sampled",
+    "turn_count",
+    "tables",
+}
 
 
 class Frame:
@@ -135,5 +150,8 @@ class Frame:
     def call(self, function: Value, time: Array, state: Array, out: Array) -> None:
         """Call one of the model's functions for all lanes."""
         lane = self.lane
-        fixed = lane.coefficients, lane.shared, lane.integers
+        integers = Array(self.code, lane.integers.address, SHORT)
+        if self.lanes == 1:
+            integers += lane.tables[lane.source[0]]
+        fixed = lane.coefficients, lane.shared, integers
         self.code.call(function, time, state, out, *fixed, lane.scratch)

@@ -8,10 +8,11 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trophic.algebra.evaluate import IDENTITY
 from trophic.algebra.expr import NODES, SCALAR, Expr, walk
-from trophic.algebra.system import Floats, Graph
+from trophic.algebra.system import Floats, Graph, Indices
 from trophic.engine.codegen import bundles
 from trophic.engine.codegen.code import Array, Code, Value, Variable
 from trophic.engine.codegen.operations import OPERATIONS
@@ -27,7 +28,7 @@ _HEADER = ("bundles", "slices", "rows", "ends", "partners", "coefficients")
 
 
 class Looped(Plan):
-    """The graphs, merged, are data.
+    """The graphs are data. Lanes share one table of their union; a lone lane has one for each.
 
     Coefficients are stored as the scalars, then a block for each value per node, then for each
     side of a relation its values per pair, interleaved by slot. If the runs do not differ in
@@ -40,66 +41,70 @@ class Looped(Plan):
     def __init__(
         self, program: Program, graphs: Sequence[Graph], lanes: int, values: Sequence[Floats]
     ) -> None:
-        super().__init__(
-            program, lanes, graphs[0].nodes + 1
-        )  # Padding reads a 0 from the last row.
+        self._graphs, nodes = graphs, graphs[0].nodes
+        super().__init__(program, lanes, nodes + 1)  # Padding reads a 0 from the last row.
         self.height = 8 if lanes == 1 else 4
-        self.merged = len(graphs) > 1
+        self.merged = len(graphs) > 1 and lanes > 1
         self.scalars, self.per_node, self.per_pair, self.buffers = _inventory(program, self.merged)
-        value = dict(zip(program.fixed, values, strict=True))
-        self.is_shared = not self.merged and all(
-            len(value[leaf]) == 1 for leaves in self.per_pair.values() for leaf in leaves
+        self._place = {leaf: k for k, leaf in enumerate(program.fixed)}
+        self.is_shared = len(graphs) == 1 and all(
+            len(values[self._place[leaf]]) == 1
+            for leaves in self.per_pair.values()
+            for leaf in leaves
         )
         self.key = ("looped", program.key, lanes, self.is_shared, self.merged)
         self.scratch = len(self.buffers) * 2 * self.stride  # The second half is for bundles.
-        self._slices, counts = dict[Side, Slices](), dict[Side, int]()
-        for side in self.per_pair:
-            summed, counts[side] = self._with_bundles(graphs, side)
-            self._slices[side] = Slices(summed, *side, self.height)
-        header, tables = [graphs[0].nodes, self.stride], []
-        integers = 2 + len(_HEADER) * len(self._slices)
         self._count = self.padded(len(self.scalars)) + len(self.per_node) * self.stride
-        offset = 0 if self.is_shared else self._count
-        for side, slices in self._slices.items():
-            header += [counts[side], len(slices.rows)]
-            for table in (slices.rows.ravel(), slices.ends, slices.partners * lanes):
-                header.append(integers)
-                tables.append(table)
-                integers += len(table)
-            header.append(offset)
-            offset += len(slices.partners) * len(self.per_pair[side])
-        self.integers = np.concatenate([header, *tables]).astype(np.int32)
+        self._slices: dict[Side, Slices] = {}
+        self.integers = self._tables(1 if self.merged else len(graphs))
         if self.is_shared:
-            self.shared = self._pair_values(graphs[0], value, 1)[0]
+            self.shared = np.hstack([*self._pair_values(0, values, 1), [[0]]])[0]
 
-    def _with_bundles(self, graphs: Sequence[Graph], side: Side) -> tuple[Sequence[Graph], int]:
-        """The graphs to sum over, and the number of bundles, which follow a buffer's nodes."""
-        if self.merged or self.per_pair[side] or not (pairs := bundles.bundled(graphs[0], side[0])):
-            return graphs, 0
-        count, (first, second) = graphs[0].nodes // bundles.WIDTH, pairs
-        relation = np.where(first < 0, self.stride - 1 - first, first), second
-        return [Graph(0, self.stride + count, {side[0]: relation})], count
+    def _tables(self, count: int) -> NDArray[np.int32]:
+        nodes, most = self._graphs[0].nodes, self._graphs[0].nodes // bundles.WIDTH
+        header: list[Indices | int] = [nodes, self.stride]
+        body, length = [], 2 + len(_HEADER) * len(self.per_pair)
+        offset = 0 if self.is_shared else self._count
+        for (relation, side), leaves in self.per_pair.items():
+            pairs, pays = bundles.pairs_of(self._graphs, relation), np.zeros(count, bool)
+            if self.merged:
+                pairs[0] = 0
+            elif not leaves:  # Bundles follow the nodes in a buffer.
+                pairs, pays = bundles.bundled(pairs, count, nodes, self.stride)
+            ordered = pairs[0], pairs[1 + side], pairs[2 - side]
+            slices = Slices(ordered, (count, self.stride + most), self.height, padding=nodes)
+            self._slices[relation, side] = slices
+            header += [pays * most, slices.counts[:, 0]]
+            for part in (slices.rows, slices.ends, slices.partners * self.lanes):
+                header.append(length)
+                body.append(part)
+                length += part.shape[1]
+            header.append(offset)
+            offset += slices.partners.shape[1] * len(leaves)
+        tables = np.hstack([np.empty((count, len(header)), np.int32), *body], dtype=np.int32)
+        for k, entry in enumerate(header):
+            tables[:, k] = entry
+        return tables
 
-    def pack(self, graph: Graph, values: Sequence[Floats], runs: int) -> Floats:
-        value = dict(zip(self.program.fixed, values, strict=True))
-        packed = np.zeros((runs, self._count))
+    def pack(self, part: int, values: Sequence[Floats], runs: int) -> Floats:
+        packed, nodes = np.zeros((runs, self._count)), self._graphs[part].nodes
         for k, leaf in enumerate(self.scalars):
-            packed[:, k : k + 1] = value[leaf]
+            packed[:, k : k + 1] = values[self._place[leaf]]
         offset = self.padded(len(self.scalars))
         for leaf in self.per_node:
-            packed[:, offset : offset + graph.nodes] = value[leaf]
+            packed[:, offset : offset + nodes] = values[self._place[leaf]]
             offset += self.stride
-        return (
-            packed if self.is_shared else np.hstack([packed, self._pair_values(graph, value, runs)])
-        )
+        blocks = [] if self.is_shared else self._pair_values(part, values, runs)
+        return np.hstack([packed, *blocks]) if blocks else packed
 
-    def _pair_values(self, graph: Graph, value: dict[Expr, Floats], runs: int) -> Floats:
-        blocks = [
-            slices.arrange(graph, [value[leaf] for leaf in self.per_pair[side]], runs)
-            for side, slices in self._slices.items()
-            if self.per_pair[side]
-        ]
-        return np.hstack([*blocks, np.zeros((runs, 1))])
+    def _pair_values(self, part: int, values: Sequence[Floats], runs: int) -> list[Floats]:
+        blocks, table = [], 0 if self.merged else part
+        for (relation, side), leaves in self.per_pair.items():
+            if leaves:
+                ends, slices = self._graphs[part].relations[relation], self._slices[relation, side]
+                chosen = [values[self._place[leaf]] for leaf in leaves]
+                blocks.append(slices.arrange(table, ends[side], ends[1 - side], chosen, runs))
+        return blocks
 
     def write(self, code: Code, arrays: dict[str, Array], roots: Sequence[Expr]) -> None:
         _Writer(self, code, arrays, roots).write()

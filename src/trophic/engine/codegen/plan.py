@@ -7,7 +7,7 @@ import numpy as np
 from llvmlite import ir
 
 from trophic.algebra.expr import Expr
-from trophic.algebra.system import Floats, Graph
+from trophic.algebra.system import Floats
 from trophic.engine.codegen.code import SHORT, Array, Code
 from trophic.engine.codegen.target import target
 from trophic.engine.program import Program
@@ -27,7 +27,8 @@ class Plan(ABC):
 
     Attributes:
         stride: The rows of one block of the state.
-        integers: The graph, as far as the code reads it at run time.
+        integers: The graphs, as far as the code reads them at run time: a row for all parts of
+            the batch, or one for each.
         shared: Coefficients that are the same in every run.
         scratch: The rows of working memory that the code needs, initially 0.
         key: Equal for plans that write the same code.
@@ -38,7 +39,7 @@ class Plan(ABC):
     def __init__(self, program: Program, lanes: int, rows: int) -> None:
         self.program, self.lanes, self.width = program, lanes, vector_width(lanes)
         self.stride = self.padded(rows)
-        self.integers = np.zeros(1, np.int32)
+        self.integers = np.zeros((1, 1), np.int32)
         self.shared = np.zeros(1)
         self.scratch = 0
 
@@ -58,8 +59,8 @@ class Plan(ABC):
         return str(module)
 
     @abstractmethod
-    def pack(self, graph: Graph, values: Sequence[Floats], runs: int) -> Floats:
-        """The values of `program.fixed` on `graph`, as one row of coefficients per run."""
+    def pack(self, part: int, values: Sequence[Floats], runs: int) -> Floats:
+        """The values of `program.fixed` in a part of the batch, as one row of coefficients per run."""
 
     @abstractmethod
     def write(self, code: Code, arrays: dict[str, Array], roots: Sequence[Expr]) -> None:

@@ -10,44 +10,62 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trophic.algebra.system import Floats, Graph, Indices
+from trophic.algebra.system import Floats, Indices
 
 
 class Slices:
-    """The union of the graphs' pairs.
+    """Tables of pairs, all made in one pass. Each attribute has a row for each table.
+
+    Args:
+        pairs: For each pair its table, the node that it is summed into, and its partner. One that
+            is given twice counts once.
+        shape: The number of tables, and of nodes.
+        padding: The partner of a slot that holds no pair.
 
     Attributes:
-        rows: The nodes of each slice, (slices, height).
+        counts: How many slices there are.
+        rows: The nodes of one slice after another.
         ends: For each slice, the slot after its last.
-        partners: For each slot, the node at the other end. Padding names the one after the last.
+        partners: For each slot, the node at the other end.
     """
 
-    def __init__(self, graphs: Sequence[Graph], relation: str, side: int, height: int) -> None:
-        self._relation, self._side, nodes = relation, side, graphs[0].nodes
-        codes = np.sort(np.concatenate([self._encode(graph) for graph in graphs]))
-        self._codes = codes if len(graphs) == 1 else codes[np.diff(codes, prepend=-1) > 0]
-        own, other = np.divmod(self._codes, nodes)
-        degree = np.bincount(own, minlength=nodes)
-        order = np.argsort(-degree, kind="stable")[: np.count_nonzero(degree)]
+    def __init__(
+        self, pairs: Sequence[Indices], shape: tuple[int, int], height: int, padding: int
+    ) -> None:
+        tables, self._nodes = shape
+        codes = np.sort(self._encode(*pairs))
+        self._codes = codes[np.diff(codes, prepend=-1) > 0]
+        own, other = np.divmod(self._codes, self._nodes)
+        degree = np.bincount(own, minlength=tables * self._nodes)
+        first, table = degree.cumsum() - degree, np.arange(tables)[:, None]
+        self._firsts = np.append(first[:: self._nodes], len(own))
+        order = np.argsort(-degree.reshape(shape), axis=1, kind="stable")
+        used = (degree.reshape(shape) > 0).sum(axis=1, keepdims=True)
+        self.counts = -(-used // height)
         # The last slice is filled up by computing its last node again.
-        filler = np.repeat(order[-1:], -len(order) % height)
-        self.rows = np.concatenate([order, filler]).reshape(-1, height)
-        lengths = degree[self.rows[:, 0]]
-        self.ends = np.cumsum(lengths) * height
-        owner = np.repeat(self.rows, lengths, axis=0)
-        depth = (np.arange(len(owner)) - np.repeat(np.cumsum(lengths) - lengths, lengths))[:, None]
-        first = np.cumsum(degree) - degree
-        self._pairs = np.where(depth < degree[owner], first[owner] + depth, len(own)).ravel()
-        self.partners = np.append(other, nodes)[self._pairs]
+        places = np.arange(max(1, self.counts.max()) * height)
+        self.rows = order[table, np.minimum(places, used - 1)]
+        owners = table * self._nodes + self.rows
+        lengths = degree[owners[:, ::height]] * (places[::height] < used)
+        self.ends, lengths = lengths.cumsum(axis=1) * height, lengths.ravel()
+        owner = owners.reshape(-1, height).repeat(lengths, axis=0)
+        depth = (np.arange(len(owner)) - (lengths.cumsum() - lengths).repeat(lengths))[:, None]
+        self._pairs = np.full((tables, self.ends.max()), -1)
+        filled = np.arange(self.ends.max()) < self.ends[:, -1:]
+        self._pairs[filled] = np.where(depth < degree[owner], first[owner] + depth, -1).ravel()
+        self.partners = np.append(other, padding)[self._pairs]
 
-    def arrange(self, graph: Graph, values: Sequence[Floats], runs: int) -> Floats:
-        """Values per pair of `graph` as (runs, slots × values), with 0 where it has no pair."""
-        merged = np.zeros((runs, len(self._codes) + 1, len(values)))
-        places = np.searchsorted(self._codes, self._encode(graph))
+    def arrange(
+        self, table: int, own: Indices, other: Indices, values: Sequence[Floats], runs: int
+    ) -> Floats:
+        """Values of some of a table's pairs as (runs, slots × values), with 0 for the others."""
+        first, stop = self._firsts[table : table + 2]
+        merged = np.zeros((runs, stop - first + 1, len(values)))
+        places = self._codes[first:stop].searchsorted(self._encode(table, own, other))
         for k, value in enumerate(values):
             merged[:, places, k] = value
-        return merged.take(self._pairs, axis=1).reshape(runs, len(self._pairs) * len(values))
+        slots = np.maximum(self._pairs[table] - first, -1)
+        return merged.take(slots, axis=1).reshape(runs, len(slots) * len(values))
 
-    def _encode(self, graph: Graph) -> Indices:
-        ends = graph.relations[self._relation]
-        return ends[self._side] * graph.nodes + ends[1 - self._side]
+    def _encode(self, table: Indices | int, own: Indices, other: Indices) -> Indices:
+        return (table * self._nodes + own) * self._nodes + other

@@ -16,12 +16,16 @@ from scipy.integrate import DOP853
 
 from trophic.engine.codegen.code import Array, Value, Variable
 from trophic.engine.codegen.frame import DEGREE, STAGES, Frame
-from trophic.engine.codegen.operations import rough_inverse_eighth_root, rough_reciprocal
+from trophic.engine.codegen.operations import (
+    rough_geometric_mean,
+    rough_inverse_eighth_root,
+    rough_reciprocal,
+)
 
 END = 12
 """The stage that holds the derivative at the end of the step."""
 MAX_GROWTH = 6.0
-_SAFETY, _MAX_SHRINK = 0.7, 0.2
+_SAFETY, _MAX_SHRINK = 0.65, 0.2
 _TANGENT_RANGE = 1e50
 _MOTION_DISCOUNT = 0.05
 # A step may miss the top of a running maximum by this many times the relative tolerance.
@@ -34,7 +38,8 @@ class Outcome:
 
     accepted: Value
     near: Value  # A floor may lie within the step.
-    eventful: Value  # So may a sample or a turning point.
+    due: Value  # A sample does.
+    eventful: Value  # Either of these, or a turning point.
     finished: Value
     paused: Value
     ceiling: Value
@@ -60,19 +65,22 @@ class Stepper:
             lane.trial[place] = lane.ahead[place] = lane.y.load(place, width)
         for stage in range(1, END):
             self._stage(stage, DOP853.A[stage], DOP853.C[stage], self.sizes.moving)
-        for place in self._rows(0, self.sizes.moving):
-            value = self._advanced(place, DOP853.B)
-            clamp = lane.floor.load(place, width).equals(0) & (value < 0)
-            lane.ahead[place] = clamp.choose(0, value)
+        estimate, tangent_size = self._conclude(length)
         frame.call(self.sizes.rates, lane.end_time, lane.ahead, frame.slope(END))
 
-        error, near, turning, ceiling, tangent_size = self._judge(length)
+        missed, near, turning, ceiling = self._inspect(length)
+        error = (missed < math.inf).choose(missed.at_least(estimate), math.inf)
         accepted = error <= 1
-        factor = (_SAFETY * rough_inverse_eighth_root(error)).at_least(_MAX_SHRINK)
-        next_length = length * factor.at_most(self._per_lane(lane.growth))
+        # The estimate dips by chance where its leading term changes sign. To believe only half
+        # of a sudden gain saves most of the rejected steps.
+        ideal, before = length * rough_inverse_eighth_root(error), self._per_lane(lane.ideal)
+        trusted = _SAFETY * ideal.at_most(rough_geometric_mean(ideal, before))
+        next_length = trusted.at_least(_MAX_SHRINK * length)
+        next_length = next_length.at_most(length * self._per_lane(lane.growth))
         finished = accepted & last
         # A last step is cut short, which says little about how long the next can be.
         lane.proposal[0] = finished.choose(proposal, next_length)
+        lane.ideal[0] = (accepted & ~last).choose(ideal, before)
         lane.growth[0] = accepted.choose(MAX_GROWTH, 1)
         lane.left[0] = left = self._per_lane(lane.left) - 1
         lane.tangent_size[0] = accepted.choose(tangent_size, self._per_lane(lane.tangent_size))
@@ -83,6 +91,7 @@ class Stepper:
         return Outcome(
             accepted,
             near=near & accepted.bits(),
+            due=due.bits(),
             eventful=(near | turning | due.bits()) & accepted.bits(),
             finished=finished.bits(),
             paused=(accepted & ((left <= 0) | extreme)).bits(),
@@ -90,16 +99,19 @@ class Stepper:
             stalled=(~finished & (next_length < abs(time).fma(2e-15, 1e-280))).bits(),
         )
 
-    def interpolate(self, with_tangent: Value) -> None:
-        """Fill `curve` with the step's 7th-order interpolant."""
-        rows = with_tangent.choose(self.sizes.moving, self.sizes.stride)
+    def interpolate(self, step: Outcome) -> None:
+        """Fill `curve` with the 7th-order interpolant, in the rows that the step's events need."""
+        every_row = (step.near | step.due).differs(0)
+        rows = step.near.differs(0).choose(self.sizes.moving, self.sizes.stride)
         for extra, stage in enumerate(range(END + 1, STAGES)):
             self._stage(stage, DOP853.A_EXTRA[extra], DOP853.C_EXTRA[extra], rows)
         length = self._per_lane(self.lane.length).spread(self.width)
         for place in self._rows(0, rows):
-            powers = [length * self._combined(place, weights) for weights in _interpolant()]
-            for k, value in enumerate([self.lane.y.load(place, self.width), *powers]):
-                self.frame.power(k)[place] = value
+            first, last = (self.frame.slope(k).load(place, self.width) for k in (0, END))
+            with self.code.when(every_row | (first * last <= 0).any()):
+                powers = [length * self._combined(place, weights) for weights in _interpolant()]
+                for k, value in enumerate([self.lane.y.load(place, self.width), *powers]):
+                    self.frame.power(k)[place] = value
 
     def commit(self, accepted: Value) -> None:
         """Move the lanes that accepted their step to its end."""
@@ -116,24 +128,48 @@ class Stepper:
             take(lane.y, last, place)
         lane.time[0] = accepted.choose(self._per_lane(lane.end_time), self._per_lane(lane.time))
 
-    def _judge(self, length: Value) -> tuple[Value, ...]:
-        """The error in units of the tolerance, three sets of lanes, and the tangent's size."""
+    def _conclude(self, length: Value) -> tuple[Value, Value]:
+        """Fill `ahead`. Return the method's error in tolerances, and the tangent's size."""
         code, lane, width, sizes = self.code, self.lane, self.width, self.sizes
-        rtol, tangent_rtol, ceiling = (self.frame.jobs.limits[k].spread(width) for k in range(3))
-        fifth, third, poison, highest, tangent, missed = (
-            Variable(code.real(0, width)) for _ in range(6)
-        )
-        near, turning = Variable(code.integer(0)), Variable(code.integer(0))
+        fifth, third, tangent = (Variable(code.real(0, width)) for _ in range(3))
+        tangent_rtol = self.frame.jobs.limits[1]
 
-        def weigh(place: Value, weight: Value) -> None:
-            estimate = abs(self._combined(place, DOP853.E5)) * weight
-            fifth.value = estimate.at_least(fifth.value)
-            third.value = (abs(self._combined(place, DOP853.E3)) * weight).at_least(third.value)
+        def weigh(place: Value, mean: Value, weight: Value) -> None:
+            fifth.value = (abs(self._combined(place, DOP853.E5)) * weight).at_least(fifth.value)
+            # The third-order weights differ from the step's own in three stages only.
+            gap = self._combined(place, DOP853.E3[:END] - DOP853.B, mean)
+            third.value = (abs(gap) * weight).at_least(third.value)
 
         for place in self._rows(0, sizes.stride):
+            before, mean = lane.y.load(place, width), self._combined(place, DOP853.B)
+            after = length.spread(width).fma(mean, before)
+            after = (lane.floor.load(place, width).equals(0) & (after < 0)).choose(0, after)
+            lane.weight[place] = weight = rough_reciprocal(
+                abs(after)
+                .at_least(abs(before))
+                .fma(self.frame.jobs.limits[0].spread(width), lane.slack.load(place, width))
+            )
+            weigh(place, mean, weight)
+            lane.ahead[place] = after
+        for place in self._rows(sizes.stride, sizes.moving):
+            mean = self._combined(place, DOP853.B)
+            lane.ahead[place] = after = length.spread(width).fma(mean, lane.y.load(place, width))
+            tangent.value = abs(after).at_least(tangent.value)
+            with code.when(tangent_rtol < math.inf):
+                size = self._per_lane(lane.tangent_size).spread(width)
+                weigh(place, mean, 1 / (tangent_rtol.spread(width) * size))
+        high, low = self._largest(fifth.value), self._largest(third.value)
+        discount = high * rough_reciprocal(high.at_least(0.1 * low).at_most(1e290))
+        return length * high * discount, self._largest(tangent.value)
+
+    def _inspect(self, length: Value) -> tuple[Value, Value, Value, Value]:
+        """The error that the estimate misses; the lanes near a floor, turning, and too high."""
+        code, lane, width, sizes = self.code, self.lane, self.width, self.sizes
+        missed, poison, highest = (Variable(code.real(0, width)) for _ in range(3))
+        near, turning = Variable(code.integer(0)), Variable(code.integer(0))
+        for place in self._rows(0, sizes.stride):
             before, after = lane.y.load(place, width), lane.ahead.load(place, width)
-            size, floor = abs(after).at_least(abs(before)), lane.floor.load(place, width)
-            weigh(place, weight := rough_reciprocal(size.fma(rtol, lane.slack.load(place, width))))
+            weight, floor = lane.weight.load(place, width), lane.floor.load(place, width)
             first, staged, last = (
                 self.frame.slope(k).load(place, width) for k in (0, END - 1, END)
             )
@@ -141,60 +177,42 @@ class Stepper:
             # the usual estimate. Two slopes at the step's end then differ by about that much.
             # Where the row also moves, the difference is discounted as ordinary truncation.
             gap, motion = abs(last - staged), abs(first) + abs(last)
-            ringing = gap * rough_reciprocal(motion.fma(_MOTION_DISCOUNT, gap)) * gap * weight
-            missed.value = (ringing * length.spread(width)).at_least(missed.value)
+            ringing = gap * rough_reciprocal(motion.fma(_MOTION_DISCOUNT, gap)) * gap
             # A step that had to be stopped at 0 has made something out of nothing.
-            emptied = floor.equals(0) & after.equals(0)
-            missed.value = emptied.choose(before * weight, 0).at_least(missed.value)
+            made = (floor.equals(0) & after.equals(0)).choose(before, 0)
+            worst = (ringing * length.spread(width)).at_least(made)
+            missed.value = (worst * weight).at_least(missed.value)
             # Maxima pass over NaN. A sum does not.
             poison.value = (after + last).fma(0, poison.value)
-            highest.value = size.at_least(highest.value)
+            highest.value = abs(after).at_least(highest.value)
             near.value |= self._lanes((before > 0) & (before.at_most(after) < 2 * floor))
-            turning.value |= self._lanes(first.differs(0) & (first * last <= 0))
-        for place in self._rows(sizes.stride, sizes.moving):
-            tangent.value = abs(lane.ahead.load(place, width)).at_least(tangent.value)
-            with code.when(self.frame.jobs.limits[1] < math.inf):
-                weigh(place, 1 / (tangent_rtol * self._per_lane(lane.tangent_size).spread(width)))
+            with code.when(sizes.turns > 0):
+                turning.value |= self._lanes(first.differs(0) & (first * last <= 0))
+        rtol, ceiling = (self.frame.jobs.limits[k].spread(width) for k in (0, 2))
         for place in self._rows(sizes.moving, sizes.rows):
             # The first five stages are too rough to tell.
             seen = [self.frame.slope(stage).load(place, width) for stage in range(5, END + 1)]
             gap = functools.reduce(Value.at_least, seen) - seen[-1]
             missed.value = (gap / (abs(seen[-1]) * rtol * _MEMORY_SLACK)).at_least(missed.value)
-
-        high, low = self._largest(fifth.value), self._largest(third.value)
-        discount = high * rough_reciprocal(high.at_least(0.1 * low).at_most(1e290))
-        error = self._largest(missed.value).at_least(length * high * discount)
-        broken = self._largest(poison.value.differs(0).choose(1, 0)) > 0
-        turns = (sizes.turns > 0).choose(turning.value, 0)
-        above = self._lanes(highest.value > ceiling)
-        return (
-            broken.choose(math.inf, error),
-            near.value,
-            turns,
-            above,
-            self._largest(tangent.value),
-        )
+        error = self._largest(poison.value.differs(0).choose(math.inf, missed.value))
+        return error, near.value, turning.value, self._lanes(highest.value > ceiling)
 
     def _stage(self, stage: int, weights: Sequence[float], fraction: float, rows: Value) -> None:
-        lane = self.lane
+        lane, length = self.lane, self._per_lane(self.lane.length)
         for place in self._rows(0, rows):
-            lane.trial[place] = self._advanced(place, weights)
-        lane.stage_time[0] = self._per_lane(lane.length).fma(fraction, self._per_lane(lane.time))
+            mean, before = self._combined(place, weights), lane.y.load(place, self.width)
+            lane.trial[place] = length.spread(self.width).fma(mean, before)
+        lane.stage_time[0] = length.fma(fraction, self._per_lane(lane.time))
         self.frame.call(self.sizes.rates, lane.stage_time, lane.trial, self.frame.slope(stage))
 
-    def _advanced(self, place: Value, weights: Sequence[float]) -> Value:
-        length = self._per_lane(self.lane.length).spread(self.width)
-        return length.fma(self._combined(place, weights), self.lane.y.load(place, self.width))
-
-    def _combined(self, place: Value, weights: Sequence[float]) -> Value:
-        (slope, weight), *rest = [
-            (self.frame.slope(stage).load(place, self.width), weight)
-            for stage, weight in enumerate(weights)
-            if weight
-        ]
-        total = slope * weight
-        for slope, weight in rest:
-            total = slope.fma(weight, total)
+    def _combined(
+        self, place: Value, weights: Sequence[float], total: Value | None = None
+    ) -> Value:
+        for stage, weight in enumerate(weights):
+            if weight:
+                slope = self.frame.slope(stage).load(place, self.width)
+                total = slope * weight if total is None else slope.fma(weight, total)
+        assert total is not None
         return total
 
     def _rows(self, start: Value | int, stop: Value) -> Iterator[Value]:

@@ -37,7 +37,7 @@ class Unrolled(Plan):
         content = tuple((name, np.asarray(array).tobytes()) for name, array in arrays.items())
         self.key = ("unrolled", program.key, lanes, graph.size, graph.nodes, content)
 
-    def pack(self, graph: Graph, values: Sequence[Floats], runs: int) -> Floats:
+    def pack(self, part: int, values: Sequence[Floats], runs: int) -> Floats:
         packed = np.empty((runs, self._count))
         for leaf, value in zip(self.program.fixed, values, strict=True):
             if (offset := self._offsets.get(leaf)) is not None:

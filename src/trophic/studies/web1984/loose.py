@@ -34,11 +34,11 @@ class LooseRun:
     def __init__(self, model: trophic.Model, atol: float = TOLERANCE) -> None:
         setup, size = Setup.of(model), len(model.species)
         kernel = setup.batch.kernel(False, 1)
-        state, self._rates = kernel.direct(0)
-        self._asked, self._doomed = kernel.direct(0, "doomed")
+        state, self._rates = kernel.direct()
+        self._asked, self._doomed = kernel.direct("doomed")
         self._state, self._ceiling = state[:size], state[kernel.moving : kernel.moving + size]
         self._moving, self._size = kernel.moving, size
-        (self._floor,), (self._ceiling[:],) = setup.batch.floor_and_memory()
+        self._floor, self._ceiling[:] = setup.batch.floor[0], setup.batch.first_memory[0]
         self._alive, self.starved = np.ones(size), np.zeros(size, bool)
         self.fatal = np.full(size, np.nan)
         with warnings.catch_warnings():
