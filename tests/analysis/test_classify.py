@@ -220,4 +220,23 @@ def test_in_chaos_a_rare_species_survives_if_it_holds_its_own_and_unsettles_if_i
     ).data
     assert (data.regime == "chaos").all()
     assert data.survives.all()
-    assert trophic.classify(with_invader(CHAIN, 1e-5), extend=0).regime == "transient"
+    rising = trophic.classify(with_invader(CHAIN, 1e-5), transient=30_000, window=20_000)
+    assert rising.regime == "transient"
+
+
+def test_days_and_years_make_a_cycle_of_one_year():
+    law = "biomass * (1 + 0.3 * sin(2 * pi * t) + 0.3 * sin(2 * pi * t / 365) - biomass)"
+    model = Model(species={"R": {"growth": {"law": law}}})
+    found = trophic.classify(model, transient=100, window=800)
+    assert (found.regime, found.peaks, found.period) == ("cycle", 365, pytest.approx(365))
+    # Over a whole period the mean biomass is the mean rate, so the exponent is -1.
+    assert found.lyapunov == pytest.approx(-1, abs=0.02)
+
+
+def test_default_spans_show_a_slow_cycle_beside_a_fast_species():
+    slow = examples.rosenzweig(K=2)
+    tables = slow.to_dict()
+    tables["species"]["F"] = {"growth": 1e4}
+    found = trophic.classify(Model(**tables))
+    assert found.regime == "cycle"
+    assert found.period == pytest.approx(trophic.classify(slow).period, rel=1e-5)

@@ -155,3 +155,11 @@ def test_bad_requests(call, message):
 def test_a_newcomer_that_fades_leaves_the_web_settled():
     found = trophic.introduce(normal_forms.rivals(0.5, 1.001), "B")
     assert found.settled and not found.established and "+0.0%" in str(found)
+
+
+def test_large_species_starve_though_their_web_has_tiny_fast_ones():
+    masses = {"algae": 1e-9, "snail": 0.5, "perch": 80}
+    web = trophic.Web([("algae", "snail"), ("snail", "perch")], traits={"mass": masses})
+    assert trophic.robustness(trophic.presets.bioenergetic(web)).summary()["r50"] == pytest.approx(
+        1 / 3
+    )

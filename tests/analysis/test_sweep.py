@@ -123,3 +123,19 @@ def test_each_cell_has_the_spans_of_its_own_time_scale():
 def test_a_start_cannot_be_carried_along():
     with pytest.raises(InputError, match="replaces the start"):
         trophic.sweep(CHAIN, P=[0, 1], carry="P")
+
+
+def test_values_that_were_hardly_meant_are_noticed():
+    with pytest.warns(trophic.TrophicWarning, match='Nothing in the model depends on "w"'):
+        trophic.sweep(CHAIN.set(w1=0.1, w2=0.1), vary={"w": [0, 1]}, **SPANS)
+    with pytest.warns(trophic.TrophicWarning, match=r"np.linspace\(0.1, 2, 50\)"):
+        trophic.sweep(examples.rosenzweig(), K=(0.1, 2, 50), **SPANS)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"reseed": 0.1}, "only with carry"), ({"progress": "yes"}, "True, False or a function")],
+)
+def test_options_that_cannot_apply(options, message):
+    with pytest.raises(InputError, match=message):
+        trophic.sweep(CHAIN, w=[0, 1], **options)

@@ -128,3 +128,8 @@ def test_help_imports_nothing_heavy():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert not {"numpy", "llvmlite", "pandas", "matplotlib", "bokeh"} & set(loaded.stdout.split())
+
+
+def test_an_argument_of_a_preset_can_be_varied(run):
+    code, out, _ = run("sweep web --preset classic --vary temperature=280:300:3 --json")
+    assert (code, strict(out)["varied"]) == (0, {"temperature": 3})

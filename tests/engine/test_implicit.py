@@ -56,6 +56,7 @@ def test_both_solvers_carry_the_same_tangent_and_record_the_same_events():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Nothing in the model depends")
 def test_runs_that_share_their_values_can_each_go_implicit():
     model = trophic.Model(
         parameters={"unused": 0}, species={"R": {"outflow": {"law": "sqrt(biomass)"}}}

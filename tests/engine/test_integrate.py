@@ -203,6 +203,8 @@ def test_unlike_webs_in_one_batch_give_the_bits_of_lone_runs(preset):
     integrate(setup.batch, runs, 30, Tolerance())
     matrices = setup.batch.jacobian(runs.state)
     for row, k in enumerate(positions):
-        np.testing.assert_array_equal(runs.state[[row]], finals(models[k], {}, 30))
+        np.testing.assert_array_equal(
+            runs.state[row], finals(models[k], {}, 30)[0, : runs.state.shape[1]]
+        )
         alone = Setup.of(models[k]).batch.jacobian(runs.state[row])
         np.testing.assert_array_equal(matrices[[row]], alone)

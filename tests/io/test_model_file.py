@@ -78,3 +78,27 @@ def test_unknown_and_oversized(tmp_path, monkeypatch):
     monkeypatch.setattr(model_file, "MAX_BYTES", 10)
     with pytest.raises(InputError, match="past the limit"):
         trophic.load("subsidy")
+
+
+@pytest.mark.parametrize(
+    ("line", "cure"),
+    [
+        ("death = fishing", "needs quotes"),
+        ("death = 2 * fishing", "needs quotes"),
+        ("death = .8", "as 0.8"),
+        ("death = 0,8", "as 0.8"),
+        ("[[links]]\n[links]", "double brackets"),
+    ],
+)
+def test_common_slips_in_toml_name_their_cure(tmp_path, line, cure):
+    (tmp_path / "m.toml").write_text(f"{TEXT}{line}\n", encoding="utf-8")
+    with pytest.raises(InputError, match=f"The line is .*{cure}"):
+        trophic.load(tmp_path / "m.toml")
+
+
+def test_the_wrong_kind_of_argument_names_the_right_one(tmp_path):
+    (tmp_path / "web.csv").write_text("resource,consumer\nalgae,snail\n")
+    with pytest.raises(InputError, match="use read_web"):
+        trophic.load(tmp_path / "web.csv")
+    with pytest.raises(InputError, match="Expected a Model"):
+        trophic.save("m.toml", examples.logistic())

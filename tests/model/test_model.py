@@ -1,6 +1,7 @@
 import itertools
 import pickle
 import re
+import warnings
 
 import examples
 import numpy as np
@@ -60,6 +61,9 @@ def test_latex():
     )
     hostile = Model(species={r"\input{x} $5 & 10%": {"death": 1}}).equations(latex=True)
     assert r"\backslash{}\text{input}\{\text{x}\}\text{ }\$\text{5 }\&\text{ 10}\%" in hostile
+    assert r"\frac{d\text{[1]}}{dt}" in Model(species={"1": {"death": 1}}).equations(latex=True)
+    words = Model(parameters={"toll": 1}, species={"hare": {"death": "toll"}}).equations(latex=True)
+    assert r"\text{toll} \cdot \text{hare}" in words
 
 
 def test_a_large_web_prints_each_law_once():
@@ -98,6 +102,54 @@ def test_the_time_scale_follows_the_rates():
     assert examples.logistic(growth=1.5e-7).time_scale == 1e7
 
 
+@pytest.mark.parametrize(("slowest", "scale"), [(50, 1e-3), (0.1, 0.1), (1e-9, 1)])
+def test_the_time_scale_stretches_up_to_a_thousandfold_for_the_slowest(slowest, scale):
+    species = {"alga": {"growth": 1e3, "death": 1e-9}, "fish": {"death": slowest}, "stone": {}}
+    assert Model(species=species).time_scale == scale
+
+
+@pytest.mark.parametrize(
+    "change", [{"a": 3}, {"q": 5}, {"q[R]": 7}, {"start[R]": 2}, {"size": 4}, {"threshold": 1e-9}]
+)
+def test_set_recomputes_all_that_rests_on_a_change(change):
+    model = Model(
+        parameters={"a": 1, "b": "2 * a", "size": 1, "crowd": "C + 1"},
+        species={
+            "R": {"death": "p", "traits": {"q": 1, "p": "q * b"}},
+            "C": {"start": "size", "traits": {"q": 2, "p": "R + q"}},
+        },
+        links=[LINK | {"rate": "resource.p * consumer.q"}],
+    ).set(change)
+    afresh = Model(**model.to_dict())
+    for name in ("parameters", "traits", "start"):
+        assert getattr(model, name) == getattr(afresh, name)
+    assert model.rates() == afresh.rates()
+
+
+def test_set_checks_what_rests_on_a_change():
+    model = Model(parameters={"a": 1, "b": "2 - a"}, species={"R": {"death": "b"}})
+    with pytest.raises(InputError, match="rate of death R must be at least 0"):
+        model.set(a=3)
+
+
+def test_a_trait_that_a_species_lacks_cannot_be_set():
+    model = Model(species={"A": {"death": "d", "traits": {"d": 1}}, "B": {}})
+    with pytest.raises(InputError, match='"B" has no trait d. These do: A'):
+        model.set({"d[B]": 2})
+
+
+def test_a_law_may_be_one_parameter():
+    model = Model(parameters={"catch": 0.3}, species={"R": {"death": {"law": "catch"}}})
+    assert model.rates() == {"R": -0.3}
+
+
+def test_a_whole_flow_given_as_a_growth_rate_is_noticed():
+    with pytest.warns(trophic.TrophicWarning, match="rate of the logistic law"):
+        model = Model(species={"R": {"growth": "R * (1 - R)"}})
+    with warnings.catch_warnings(action="error"):
+        assert Model(**model.to_dict()) == model
+
+
 LINK = {"resource": "R", "consumer": "C", "rate": 1, "half_saturation": 1}
 PAIR = {"R": {"growth": 1}, "C": {"death": 0.1}}
 CHAIN = {f"p{k}": f"p{k + 1}" for k in range(3000)} | {"p3000": 1}
@@ -120,6 +172,9 @@ BLOWUP = {f"p{k}": f"p{k + 1} + sin(p{k + 1})" for k in range(35)} | {"p35": "t"
             {"species": {"R": {"death": "mass"}, "C": {"traits": {"mass": 1}}}},
             'mass, which "R" lacks',
         ),
+        ({"species": {"R": {"death": "0.3 * biomass"}}}, 'write law = "..."'),
+        ({"species": {"R": {"death": "1,5"}}}, "a point for decimals"),
+        ({"species": {"R": {"death": "1,05"}}}, "decimals with a point"),
         ({"species": {"R": {"growth": {"capacity": 0}}}}, "must be above 0"),
         ({"species": {n: {"recycling_share": 0.6} for n in "AB"}}, "sum of the recycling shares"),
         ({"links": [LINK | {"consumer": "CC"}]}, 'Did you mean "C"'),

@@ -66,6 +66,7 @@ def test_regime_map_puts_each_colour_where_it_belongs():
         {f"s{k}": {"growth": 1} for k in range(20)},
     ],
 )
+@pytest.mark.filterwarnings("ignore:Nothing in the model depends")
 def test_awkward_results_can_be_drawn(species, tmp_path):
     model = trophic.Model(parameters={"p": 1, "q": 1}, species=species)
     run = trophic.simulate(model, 200)

@@ -49,7 +49,7 @@ def test_starts_far_from_the_capacity_are_rescaled_with_a_note():
 
 @pytest.mark.parametrize("settings", [{"K": 5000}, {"biomass_unit": 1}])
 def test_starts_are_kept_when_the_settings_suit_them(settings):
-    found = model(biomass=[4000, 800, 8], settings=settings)
+    found = model(biomass=[4000, 800, 8], mass=[1, 10, 100], settings=settings)
     assert (found.start["algae"], found.notes) == (4000, ())
 
 
@@ -61,7 +61,7 @@ def test_preferences_above_one_become_shares():
 
 def test_classes_that_contradict_the_links_are_reported():
     found = model(metabolic_class=["detritus", "producer", "endotherm"])
-    assert said(found, "grow as producers: algae")
+    assert said(found, "grows them as producers: algae")
     assert said(found, "count as invertebrates: snail")
     assert found.traits["y"] == {"snail": 8, "perch": 1.6}
 
@@ -83,3 +83,11 @@ def test_bad_traits(given, message):
 def test_a_web_needs_a_producer():
     with pytest.raises(InputError, match="no producer"):
         presets.scaled(Web([("a", "b"), ("b", "a")]))
+
+
+def test_invented_masses_and_living_detritus_are_noted():
+    found = model(kind=["detritus", "consumer", "consumer"])
+    assert said(found, "no masses given")
+    assert said(found, "grows them as producers: algae.")
+    pools = model("lotka_volterra", kind=["detritus", "consumer", "consumer"]).to_dict()["species"]
+    assert pools["algae"]["kind"] == "detritus"

@@ -87,3 +87,9 @@ def test_the_prairie_without_its_predatory_mites(shared):
     removal = trophic.remove(model, "Predatorymites").to_frame()
     assert removal["control"].to_numpy() == pytest.approx(field, rel=1e-6)
     assert removal["treated"].to_numpy() == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_biomass_that_is_set_moves_the_equilibrium():
+    model = presets.field(soil(), **{"biomass[mites]": 0.9})
+    assert model.start["mites"] == 0.9
+    assert list(model.rates().values()) == pytest.approx([0] * len(model.species), abs=1e-9)

@@ -92,6 +92,8 @@ def parse(text: str) -> Formula:
         raise InputError(f"the formula {quoted(text)} {error}") from None
     except (SyntaxError, ValueError, MemoryError, RecursionError) as error:
         reason = error.msg if isinstance(error, SyntaxError) else "it is too deeply nested"
+        if re.fullmatch(r"-?\d+,\d+", source):
+            reason = "write decimals with a point"
         raise InputError(f"the formula {quoted(text)} cannot be read: {reason}.") from None
     if tree.size > MAX_SIZE:
         raise InputError(f"the formula {quoted(text)} is too intricate. Simplify it.")
@@ -136,6 +138,8 @@ def _convert(node: ast.expr, depth: int) -> Expr:
             return _choice(node, ONE, ZERO, inner)
         case ast.Call(func=ast.Name(id=name), keywords=[]):
             return _call(name, [inner(arg) for arg in node.args])
+        case ast.Tuple():
+            raise InputError("holds a comma. Give one value, with a point for decimals: 1.5.")
     raise InputError(f"uses {quoted(ast.unparse(node), 40)}. A formula may hold {_ALLOWED}.")
 
 

@@ -43,7 +43,7 @@ def render(root: Expr, latex: bool = False, bracket_sum: bool = False) -> str:
             case "neg":
                 return f"-{wrap(parts[0], _PRODUCT)}", _SUM
             case "mul":
-                times = "*" if not latex else r" \cdot " if texts[1][0].isdigit() else r" \, "
+                times = "*" if not latex else _latex_times(*texts)
                 return times.join(wrap(part, _PRODUCT) for part in parts), _PRODUCT
             case "div" if latex:
                 return rf"\frac{{{texts[0]}}}{{{texts[1]}}}", _POWER
@@ -55,7 +55,7 @@ def render(root: Expr, latex: bool = False, bracket_sum: bool = False) -> str:
                 return f"{wrap(parts[0], _ATOM)}**{wrap(parts[1], _ATOM)}", _POWER
             case "where" if latex:
                 cases = rf"{texts[1]} & {texts[0]} > 0 \\ {texts[2]} & \text{{otherwise}}"
-                return rf"\left.\begin{{cases}} {cases} \end{{cases}}\right\}}", _ATOM
+                return rf"\left(\begin{{cases}} {cases} \end{{cases}}\right)", _ATOM
             case "where":
                 return f"({texts[1]} if {texts[0]} > 0 else {texts[2]})", _ATOM
         name = node.data if node.op == "call" else node.op
@@ -69,6 +69,12 @@ def latex_text(text: str) -> str:
     """A user's text, which LaTeX will set as it is."""
     pieces = re.split(f"([{re.escape(''.join(_LATEX_ESCAPES))}])", " ".join(text.split()))
     return "".join(_LATEX_ESCAPES.get(piece, rf"\text{{{piece}}}") for piece in pieces if piece)
+
+
+def _latex_times(left: str, right: str) -> str:
+    """A space will do between letters, but not before a digit or beside a word."""
+    word = re.search(r"\\text\{[^{}]*\}$", left) or right.lstrip("{").startswith(r"\text")
+    return r" \cdot " if word or right[0].isdigit() else r" \, "
 
 
 def _number(value: float, latex: bool) -> tuple[str, int]:
@@ -90,4 +96,4 @@ def _name(name: str, of: str, latex: bool) -> str:
     ):
         letter = f"\\{parts[1]}" if len(parts[1]) > 1 else parts[1]
         return rf"{letter}_{{\mathrm{{{parts[2]}}}}}" if parts[2] else letter
-    return latex_text(name)
+    return latex_text(name if name.isidentifier() else f"[{name}]")

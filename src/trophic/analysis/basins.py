@@ -15,9 +15,9 @@ from trophic.analysis.longrun.settle import bytes_per_run, settle
 from trophic.analysis.longrun.verdicts import REGIMES, Protocol, Regime
 from trophic.analysis.progress import Progress
 from trophic.analysis.result import Result, Variables, plain
-from trophic.analysis.setup import RTOL, Setup, require_model
+from trophic.analysis.setup import RTOL, Setup
 from trophic.errors import InputError, ended, listed, mapping, positive, quoted, unknown, whole
-from trophic.model.model import Model
+from trophic.model.model import Model, require_model
 
 _BELOW, _ABOVE = 100, 10  # How far the starts range from the model's own by default.
 _NO_ATTRACTOR = (Regime.COLLAPSED, Regime.TRANSIENT, Regime.UNBOUNDED, Regime.FAILED)
@@ -153,8 +153,7 @@ def basins(
     begun = low * np.divide(high, low, out=np.ones(size), where=low > 0) ** draws
 
     def work(first: int, stop: int) -> jobs.Arrays:
-        same = np.full(stop - first, model.parameters["threshold"])
-        return vars(settle(Setup.of(model, {"threshold": same}), protocol, start=begun[first:stop]))
+        return vars(settle(Setup.of(model, copies=stop - first), protocol, start=begun[first:stop]))
 
     found = jobs.collect(
         work,

@@ -13,8 +13,9 @@ import numpy as np
 from scipy.special import xlogy
 
 from trophic.algebra.system import Flags, Floats
-from trophic.errors import unknown
+from trophic.errors import one_or_more, unknown
 from trophic.model.model import Model
+from trophic.web.levels import trophic_levels
 from trophic.web.web import Web
 
 OF_GROUP = ("richness", "biomass", "overlap", "evenness")
@@ -43,11 +44,10 @@ class Census:
     @classmethod
     def of(cls, subject: Web | Model, biomass: Floats) -> Census:
         """The census of one web at each row of `biomass`."""
-        web = subject.web if isinstance(subject, Model) else subject
-        (resources, consumers), size = web._ends, len(web.species)
+        (resources, consumers), size = subject._ends, len(subject.species)
         if isinstance(subject, Model):
             biomass = np.where(np.array(subject._definition.kinds[:size]) == "species", biomass, 0)
-        level, rows = _levels(subject, web), np.arange(len(biomass))[:, None]
+        level, rows = _levels(subject), np.arange(len(biomass))[:, None]
         live = (biomass[:, resources] != 0) & (biomass[:, consumers] != 0)
 
         def summed(values: Floats | Flags, bins: np.ndarray, count: int) -> Floats:
@@ -84,14 +84,17 @@ class Census:
         return {name: found[name] for name in OF_WEB}
 
 
-def _levels(subject: Web | Model, web: Web) -> Floats:
+def _levels(subject: Web | Model) -> Floats:
     """The trait `level` if all have one, else the prey-averaged level; to the nearest whole."""
-    traits = subject._definition.traits if isinstance(subject, Model) else {}
-    given = traits["level"].values if "level" in traits else web.traits.get("level", ())
-    levels = given[: len(web.species)]
-    if not levels or not all(isinstance(level, float) for level in levels):
-        levels = tuple(web.trophic_levels.values())
-    return np.floor(np.array(levels, dtype=float).round(9) + 0.5)
+    size = len(subject.species)
+    if isinstance(subject, Model):
+        column = subject._definition.traits.get("level")
+        given = column.values[:size] if column else ()
+    else:
+        given = subject.traits.get("level", ())
+    stated = given and all(isinstance(level, float) for level in given)
+    levels = np.array(given, dtype=float) if stated else trophic_levels(size, *subject._ends)
+    return np.floor(levels.round(9) + 0.5)
 
 
 def compared(
@@ -124,7 +127,7 @@ def compared(
 
 def grouping(by: str | Sequence[str] | None) -> tuple[str, ...]:
     """The names that species are to be grouped by, checked."""
-    names = () if by is None else (by,) if isinstance(by, str) else tuple(dict.fromkeys(by))
+    names = () if by is None else tuple(one_or_more(by))
     for name in names:
         if name not in ("level", "breadth"):
             raise unknown("grouping", name, ("level", "breadth"))

@@ -106,6 +106,8 @@ def classify(
 ) -> Classification:
     """Tell whether a model rests, cycles or is chaotic, and who survives.
 
+    Returns the regime, with its period, exponent and the range of each species.
+
     Args:
         transient: The time to discard; by default 30,000 times the model's time scale.
         window: The time to watch; by default 20,000 times the model's time scale.

@@ -7,6 +7,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
+from trophic.errors import InputError, quoted
+
 Progress = bool | Callable[[float], None]
 """Whether to show progress, or a function that is told the fraction done."""
 
@@ -17,9 +19,11 @@ _LOG_SECONDS = 5.0
 @contextlib.contextmanager
 def tracking(label: str, progress: Progress) -> Iterator[Callable[[float], None]]:
     """Yield the function to call with the fraction done."""
-    if not isinstance(progress, bool):
+    if callable(progress):
         yield progress
         return
+    if progress not in (True, False):
+        raise InputError(f"progress must be True, False or a function, not {quoted(progress)}.")
     due = time.monotonic() + _QUIET_SECONDS
     show: Callable[[float], None] | None = None
     with contextlib.ExitStack() as stack:

@@ -15,10 +15,11 @@ from trophic.engine.batch import Batch, Part
 from trophic.engine.explicit import Tolerance
 from trophic.engine.runs import Runs
 from trophic.engine.signals import is_forced
-from trophic.errors import InputError, number
-from trophic.model.model import Model
+from trophic.errors import number
+from trophic.model.model import Model, require_model
 from trophic.model.time_scale import time_scales
 from trophic.model.values import Values, spread
+from trophic.web.levels import trophic_levels
 
 RTOL = 1e-8
 
@@ -26,16 +27,6 @@ RTOL = 1e-8
 def tolerance(rtol: float) -> Tolerance:
     """The engine's tolerance for a user's `rtol`."""
     return Tolerance(number("rtol", rtol, 1e-14, 1e-2))
-
-
-def require_model(model: object) -> Model:
-    """Refuse anything else, and say how to get a model."""
-    if not isinstance(model, Model):
-        raise InputError(
-            f"Expected a Model, not a {type(model).__name__}. Get one with trophic.load(name), "
-            "or from a web with a preset such as trophic.presets.bioenergetic(web)."
-        )
-    return model
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +39,23 @@ class Setup:
 
     @classmethod
     def of(
-        cls, model: Model, varied: Mapping[str, ArrayLike] | None = None, *, check: bool = True
+        cls,
+        model: Model,
+        varied: Mapping[str, ArrayLike] | None = None,
+        *,
+        copies: int = 1,
+        check: bool = True,
     ) -> Setup:
-        """One run of `model`, or one for each value of the `varied` settings, taken in parallel.
+        """`copies` runs of `model` for each value of the `varied` settings, taken in parallel.
 
         A varied setting must not be a formula of time in `model`; `pinned` sees to that.
         """
-        columns = [np.asarray(column, dtype=float) for column in (varied or {}).values()]
+        columns = [np.asarray(column, float).repeat(copies) for column in (varied or {}).values()]
         values = model._varied(list(varied), columns) if varied else require_model(model)._values
         if varied and check:
             values.check()
         lowering = model._lowering
-        part = Part(lowering.graph, lowering.inputs(values), len(columns[0]) if varied else 1)
+        part = Part(lowering.graph, lowering.inputs(values), len(columns[0]) if varied else copies)
         return cls(Batch(lowering.balance.system, [part]), [model], [values])
 
     @classmethod
@@ -92,7 +88,7 @@ class Setup:
         """For each run, the compartments' order by trophic level, with non-living ones lowest."""
         ranks = []
         for model in self.models:
-            levels = np.nan_to_num(list(model.web.trophic_levels.values())).round(9)
+            levels = np.nan_to_num(trophic_levels(self.batch.size, *model._ends)).round(9)
             levels *= np.array(model._definition.kinds[: len(levels)]) == "species"
             ranks.append(np.argsort(np.argsort(levels, kind="stable"))[None])
         return self._per_run(ranks)

@@ -19,11 +19,18 @@ from trophic.engine.integrate import integrate
 from trophic.engine.runs import Status
 from trophic.errors import InputError, number, positive, whole
 from trophic.model.model import Model
+from trophic.model.time_scale import fastest_time
 
 
 @dataclass(frozen=True)
 class Extinction:
-    """A loss. The cause is `starved` if all its resources were gone, and else `threshold`."""
+    """The loss of a species.
+
+    Attributes:
+        time: When it fell to its threshold; NaN if it is still `fading`.
+        cause: `starved` if all its resources were gone, and else `threshold`. After a removal or
+            an introduction, one that is on its way out but not yet gone is `fading`.
+    """
 
     species: str
     time: float
@@ -106,6 +113,8 @@ def simulate(
 ) -> Run:
     """Follow a model from its start.
 
+    Returns the biomasses through time, and each `Extinction`.
+
     Args:
         until: The end. By default the last of `times`, or 1,000 times the model's time scale.
         times: The increasing times to report, or how many even ones. They do not affect the steps.
@@ -147,13 +156,14 @@ def _schedule(model: Model, until: float | None, times: Any) -> tuple[float, Flo
     size = len(model.species)
     if not isinstance(times, Sequence | np.ndarray) and not hasattr(times, "__len__"):
         end = 1000 * model.time_scale if until is None else number("until", until, 0)
-        enough = int(np.clip(2 * end / model.time_scale, 1000, max(1000, 60_000 // size))) + 1
+        fastest = fastest_time(model._values)
+        enough = int(np.clip(2 * end / fastest, 1000, max(1000, 60_000 // size))) + 1
         count = enough if times is None else whole("The number of times", times, 2)
         require_memory(8 * count * (size + 1), f"{count:,} times", "Ask for fewer.")
         even = np.linspace(0, end, count if end else 1)
-        if times is None and end > 30 * model.time_scale * count:
+        if times is None and end > 30 * fastest * count:
             # Fast species have done most of what they will do before the first even time.
-            return end, np.union1d(even, np.geomspace(model.time_scale / 10, 20 * even[1], 400))
+            return end, np.union1d(even, np.geomspace(fastest / 10, 20 * even[1], 400))
         return end, even
     try:
         given = np.array(times, dtype=float)

@@ -14,7 +14,7 @@ from trophic.analysis import text
 from trophic.analysis.attractor import Attractor
 from trophic.analysis.progress import Progress, tracking
 from trophic.analysis.result import Result, Variables, plain
-from trophic.analysis.setup import RTOL, require_model
+from trophic.analysis.setup import RTOL
 from trophic.analysis.stability.linear import eigenvalues, per_capita
 from trophic.engine.batch import Batch
 from trophic.engine.explicit import Tolerance
@@ -22,7 +22,7 @@ from trophic.engine.integrate import integrate
 from trophic.engine.runs import Runs, Status
 from trophic.engine.threads import one_blas_thread
 from trophic.errors import InputError, whole
-from trophic.model.model import Model
+from trophic.model.model import Model, require_model
 
 MAX_SIZE = 1000
 _BLOCKS = 20

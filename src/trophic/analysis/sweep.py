@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import warnings
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -21,7 +22,7 @@ from trophic.analysis.longrun.verdicts import REGIMES, Protocol, Regime, Verdict
 from trophic.analysis.progress import Progress
 from trophic.analysis.result import Result
 from trophic.analysis.setup import RTOL, Setup, pinned
-from trophic.errors import InputError, number, quoted, unknown
+from trophic.errors import InputError, TrophicWarning, mapping, number, quoted, unknown
 from trophic.model.model import Model
 from trophic.model.names import setting
 
@@ -96,8 +97,8 @@ class Sweep(Result):
 
 def sweep(
     model: Model,
-    vary: Mapping[str, ArrayLike] | None = None,
     /,
+    vary: Mapping[str, ArrayLike] | None = None,
     *,
     transient: float | None = None,
     window: float | None = None,
@@ -114,8 +115,7 @@ def sweep(
 ) -> Sweep:
     """Classify a model at every combination of the given values.
 
-    Example:
-        `sweep(model, w=np.linspace(0, 1, 400))`, or `sweep(model, {"start[P]": [0.1, 1]}, K=ks)`
+    Returns the classification of each cell. `plot()` draws an orbit diagram or a regime map.
 
     Args:
         vary: The values of each parameter, trait or start, named as for `Model.set`. They can
@@ -128,8 +128,11 @@ def sweep(
         workers: How many threads; by default one for each core.
         scheduler: A Dask `Client`, or its scheduler's address, to run on a cluster.
         checkpoint: A folder for finished chunks, from which the same call resumes.
+
+    Example:
+        `sweep(model, w=np.linspace(0, 1, 400))`, or `sweep(model, {"start[P]": [0.1, 1]}, K=ks)`
     """
-    axes = _axes({**(vary or {}), **more})
+    axes = checked_axes(mapping("vary", vary) | more)
     base = pinned(model, {name: values[0] for name, values in axes.items()})
     # A run that stopped early would hand on a different state.
     protocol = Protocol.of(base, transient, window, rtol, extend, early_stop and not carry)
@@ -137,6 +140,8 @@ def sweep(
         raise unknown("varied name", carry, axes, "carry")
     if carry is not None and setting(base._definition, carry).name == "start":
         raise InputError(f"carry replaces the start, so it cannot go along {quoted(carry)}.")
+    if reseed and carry is None:
+        raise InputError("reseed applies only with carry. Give both, or neither.")
     shape, size = [len(values) for values in axes.values()], len(model.species)
     turns = int(np.clip(_ORBIT_POINTS // math.prod(shape), 2, WINDOW_TURNS))
     turns *= sum(length > 1 for length in shape) <= 1
@@ -145,6 +150,8 @@ def sweep(
         base, axes, protocol, (transient, window), turns, carry, number("reseed", reseed, 0)
     )
     grid.check()
+    for name, values in axes.items():
+        _warn_if_idle(base, name, values[0])
     settings = {"vary": list(axes), **asdict(protocol), "carry": carry, "reseed": reseed}
     settings |= {"transient": transient, "window": window}
     found = jobs.collect(
@@ -248,7 +255,17 @@ def _axis(name: str) -> str:
     return f"parameter_{name}" if name in _TAKEN else name
 
 
-def _axes(given: Mapping[str, Any]) -> dict[str, Floats]:
+def _warn_if_idle(model: Model, name: str, value: float) -> None:
+    # With two runs, whatever depends on the name has two rows.
+    values = model._varied([name], [np.full(2, value)])
+    used = [values.named("start"), *model._lowering.inputs(values).values()]
+    if all(len(rows) == 1 for rows in used):
+        message = f"Nothing in the model depends on {quoted(name)}, so varying it changes nothing."
+        warnings.warn(message, TrophicWarning, stacklevel=3)
+
+
+def checked_axes(given: Mapping[str, Any]) -> dict[str, Floats]:
+    """The values of each varied name, as arrays."""
     if not 0 < len(given) <= MAX_AXES:
         raise InputError(f"Vary from 1 to {MAX_AXES} names, as in sweep(model, K=[1, 2, 3]).")
     axes = {}
@@ -260,4 +277,10 @@ def _axes(given: Mapping[str, Any]) -> dict[str, Floats]:
             raise InputError(f"The values of {quoted(name)} must be a list of numbers.") from None
         if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
             raise InputError(f"The values of {quoted(name)} must be a flat list of finite numbers.")
+        if isinstance(raw, tuple) and len(raw) == 3 and isinstance(raw[2], int) and raw[2] > 4:
+            message = (
+                f"{quoted(name)} takes just the three values {raw}. For a range, give "
+                f"np.linspace{raw}; to mean these three, give a list."
+            )
+            warnings.warn(message, TrophicWarning, stacklevel=3)
     return axes

@@ -37,7 +37,7 @@ def command(
         raise InputError("Give --vary once for a diagram, or twice for curves in a plane.")
     if len(ends) == 2 and (cycles is not None or species is not None):
         raise InputError("--cycles and --species are for a diagram, which varies one name.")
-    model, options = source.model(), running.arguments("rtol", "seed")
+    model, options = source.model(ends), running.arguments("rtol", "seed")
     if species is not None and species not in model.species:
         raise unknown("species", species, model.species)
     output.require_folder(species=species, simulated=simulated)

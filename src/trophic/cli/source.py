@@ -1,8 +1,10 @@
 """SOURCE and the flags that change it."""
 
+import inspect
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -77,8 +79,8 @@ class Source:
         list[str] | None, flag("Set a starting biomass. Repeatable.", "SPECIES=VALUE", _PANEL)
     ] = None
 
-    def model(self) -> "trophic.Model":
-        """The model, with every setting applied."""
+    def model(self, varied: Mapping[str, Any] | None = None) -> "trophic.Model":
+        """The model, with every setting applied, and ready for the `varied` values."""
         settings = assignments("--set", self.settings)
         presets = trophic.presets.__all__
         if self.origin.is_model:
@@ -95,6 +97,10 @@ class Source:
         elif self.preset not in presets:
             raise unknown("preset", self.preset, presets)
         else:
-            model = getattr(trophic.presets, self.preset)(self.origin.web(), **settings)
+            preset = getattr(trophic.presets, self.preset)
+            # A parameter such as `temperature` exists only if the preset is given it.
+            own = inspect.signature(preset).parameters
+            firsts = {name: values[0] for name, values in (varied or {}).items() if name in own}
+            model = preset(self.origin.web(), **firsts | settings)
             tell(model.notes)
         return model.set(start=assignments("--start", self.start)) if self.start else model

@@ -38,7 +38,7 @@ def command(
     """Classify a model over a grid of values: an orbit diagram, or a regime map."""
     if reseed is not None and carry is None:
         raise InputError("--reseed goes with --carry. Add that, or leave it out.")
-    model, axes = source.model(), grid(vary)
+    model = source.model(axes := grid(vary))
     if species is not None and species not in model.species:
         raise unknown("species", species, model.species)
     if species is not None and sum(len(values) > 1 for values in axes.values()) > 1:

@@ -32,9 +32,6 @@ def layered(
     Species are named "1" to "N" level by level, and have the trait `level`. Each level has random
     numbers of its own, so with one seed a change to a level leaves the others as they were.
 
-    Example:
-        `layered(3, breadths={2: [2, 2, 2, 2, 4], 3: 4}, seed=1)`
-
     Args:
         levels: The number of levels, the producers' included.
         width: The number of species on every level, or on each from the bottom up.
@@ -43,6 +40,9 @@ def layered(
         distinct: Whether two species on a level must differ in diet.
 
     The defaults give the webs of Jager, Gardner, DeAngelis & Post (1984).
+
+    Example:
+        `layered(3, breadths={2: [2, 2, 2, 2, 4], 3: 4}, seed=1)`
     """
     if distinct not in (True, False):
         raise InputError(f"distinct must be true or false, not {quoted(distinct)}.")

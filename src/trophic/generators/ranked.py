@@ -122,8 +122,7 @@ def _in_one_piece(size: int, resources: Indices, consumers: Indices) -> bool:
 
 
 def _web(size: int, resources: Indices, consumers: Indices, **traits: list[float]) -> Web:
-    names = np.array([str(k + 1) for k in range(size)], dtype=object)
-    return Web(zip(names[resources], names[consumers], strict=True), species=names, traits=traits)
+    return Web._of_ends([str(k + 1) for k in range(size)], (resources, consumers), traits=traits)
 
 
 def _too_rare(model: str, size: int, connectance: float, cure: str) -> InputError:

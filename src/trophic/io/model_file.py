@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,16 @@ import tomli_w
 
 from trophic._atomic import write
 from trophic.errors import InputError, quoted, suggestion
-from trophic.model.model import Model
+from trophic.model.model import Model, require_model
 
 FORMAT = 1
 MAX_BYTES = 50_000_000
 _LIBRARY = Path(__file__).parents[1] / "model" / "library"
+_SLIPS = {
+    r"^\[{1,2}(links|competition|uptake)\]": "Such a table needs double brackets: [[links]].",
+    r"=\s*-?(\.\d|\d+\.(?!\d)|\d+,\d)": "Write a number as 0.8 or 8.0, with a digit on each side.",
+    r"=\s*([A-Za-z(]|[\d.]+\s*[*/+^-])": "A name or a formula needs quotes.",
+}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -43,12 +49,13 @@ def load(source: str | os.PathLike[str]) -> Model:
     try:
         return _model(read_tables(path))
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        hint = " For a web, use read_web and a preset." * (path.suffix.lower() != ".toml")
+        raise InputError(f"{path.name}: {error}{hint * ('TOML' in str(error))}") from None
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
     """Write a model file that `load` reads back as an equal model."""
-    write(path, to_toml(model))
+    write(path, to_toml(require_model(model)))
 
 
 def read_tables(path: Path) -> dict[str, Any]:
@@ -62,12 +69,22 @@ def read_tables(path: Path) -> dict[str, Any]:
 
 
 def _parsed(text: str) -> dict[str, Any]:
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"This is not valid TOML: {error}.") from None
+        raise InputError(f"This is not valid TOML: {error}.{_cure(text, str(error))}") from None
     except RecursionError:
         raise InputError("The tables are nested too deeply.") from None
+
+
+def _cure(text: str, complaint: str) -> str:
+    """The line that the parser names, and what is most likely wrong with it."""
+    if not (place := re.search(r"at line (\d+)", complaint)):
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    cure = next((cure for slip, cure in _SLIPS.items() if re.search(slip, line[:500])), "")
+    return f" The line is {quoted(line)}. {cure}".rstrip()
 
 
 def _model(tables: dict[str, Any]) -> Model:

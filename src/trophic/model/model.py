@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from trophic.algebra.printing import latex_text
-from trophic.algebra.system import Floats
-from trophic.errors import InputError, listed, number, quoted, unknown
+from trophic.algebra.system import Floats, Indices
+from trophic.errors import InputError, listed, mapping, number, quoted, unknown
 from trophic.model import schema
 from trophic.model.definition import Definition, Value
 from trophic.model.entries import value_of
@@ -45,10 +45,12 @@ class Model:
     def __init__(self, **tables: Any) -> None:
         self._adopt(schema.read(tables))
 
-    def _adopt(self, definition: Definition, lowering: Lowering | None = None) -> Model:
+    def _adopt(
+        self, definition: Definition, lowering: Lowering | None = None, values: Values | None = None
+    ) -> Model:
         self._definition = definition
         self._lowering = lowering or Lowering(definition)
-        self._values = Values(definition)
+        self._values = values or Values(definition)
         self._values.check()
         return self
 
@@ -100,16 +102,20 @@ class Model:
     @cached_property
     def web(self) -> Web:
         """Who eats whom, without the constant foods."""
-        nodes, (resources, consumers) = self._definition.nodes, self._lowering.links
-        pairs = zip(resources.tolist(), consumers.tolist(), strict=True)
-        links = [(nodes[r], nodes[c]) for r, c in pairs if r < self._definition.size]
-        return Web(links, species=self.species, name=self.name)
+        return Web._of_ends(self.species, self._ends, name=self.name)
+
+    @property
+    def _ends(self) -> tuple[Indices, Indices]:
+        """The resource and the consumer of each link of `web`."""
+        resources, consumers = self._lowering.links
+        inside = resources < self._definition.size
+        return resources[inside], consumers[inside]
 
     @cached_property
     def time_scale(self) -> float:
-        """The power of ten nearest the time in which the fastest growth or loss acts.
+        """The unit of default spans of time: a power of ten, unless a model file states its own.
 
-        Default spans of time are multiples of it. A model file can state its own.
+        It is about the turnover time of the fastest species, or 1% of that of the slowest.
         """
         return time_scales(self._values).item()
 
@@ -124,7 +130,7 @@ class Model:
         """
         model = self._definition
         changes: dict[str, dict[int, Value]] = {}  # By node; a parameter has one entry.
-        for name, given in {**(values or {}), **more}.items():
+        for name, given in (mapping("values", values) | more).items():
             labelled = {name: given}
             if isinstance(given, Mapping):
                 labelled = {f"{name}[{species}]": value for species, value in given.items()}
@@ -142,7 +148,10 @@ class Model:
                 traits[name] = traits[name].changed(by_node)
         same = self._lowering.fits({name: by_node.values() for name, by_node in changes.items()})
         changed = dataclasses.replace(model, parameters=parameters, traits=traits)
-        return _rebuilt(changed, self._lowering if same else None)
+        if not same:
+            return _rebuilt(changed)
+        kept = self._values.carried(changed, changes)
+        return Model.__new__(Model)._adopt(changed, self._lowering, kept)
 
     def rates(
         self, biomass: Mapping[str, float] | None = None, *, time: float = 0.0
@@ -223,12 +232,22 @@ class Model:
 
     def _state(self, biomass: Mapping[str, float] | None) -> Floats:
         state = self.start
-        for name, value in (biomass or {}).items():
+        for name, value in mapping("biomass", biomass).items():
             if name not in state:
                 raise unknown("species", name, self.species)
             state[name] = number(f"The biomass of {quoted(name)}", value, 0)
         return np.array(list(state.values()))
 
 
-def _rebuilt(definition: Definition, lowering: Lowering | None = None) -> Model:
-    return Model.__new__(Model)._adopt(definition, lowering)
+def require_model(model: object) -> Model:
+    """Refuse anything else, and say how to get a model."""
+    if not isinstance(model, Model):
+        raise InputError(
+            f"Expected a Model, not a {type(model).__name__}. Get one with trophic.load(name), "
+            "or from a web with a preset such as trophic.presets.bioenergetic(web)."
+        )
+    return model
+
+
+def _rebuilt(definition: Definition) -> Model:
+    return Model.__new__(Model)._adopt(definition)

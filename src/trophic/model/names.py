@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from trophic.algebra.formula import parse
-from trophic.errors import InputError, quoted, suggestion, unknown
+from trophic.errors import InputError, ended, listed, quoted, suggestion, unknown
 from trophic.model.definition import LEVEL, Definition, Process
 from trophic.model.laws import KINDS
 
@@ -35,6 +35,7 @@ class Setting:
 
 
 ONE_END = ("",)
+_ONLY_IN_LAWS = 'It has a meaning only in a law. If this is the whole flow, write law = "...".'
 
 
 def ends_of(process: Process | None) -> tuple[str, ...]:
@@ -59,9 +60,10 @@ def references(model: Definition, text: str, ends: tuple[str, ...], where: str) 
         if (reference := resolve(model, name, ends)) is None:
             traits = [f"{end}.{trait}".lstrip(".") for end in ends for trait in model.traits]
             known = [*model.parameters, *traits, "t", *model.nodes[: model.size]]
+            of_laws = name in (*ends, "biomass", "rivals", "limitation")
             raise InputError(
                 f"{where}: the formula {quoted(text)} uses the unknown name {quoted(name)}. "
-                + suggestion(name, known)
+                + (_ONLY_IN_LAWS if of_laws else suggestion(name, known))
             )
         found.append(reference)
     return found
@@ -114,6 +116,11 @@ def setting(model: Definition, text: str) -> Setting:
             raise unknown("trait", parts[1], model.traits)
         if parts[2] not in model.position:
             raise unknown("species", parts[2], model.nodes)
+        if model.traits[parts[1]].values[model.position[parts[2]]] is None:
+            owners = [model.nodes[k] for k in nodes_of(model, Setting(parts[1]))]
+            raise InputError(
+                f"{quoted(parts[2])} has no trait {parts[1]}. These do: {ended(listed(owners))}"
+            )
         return Setting(parts[1], model.position[parts[2]])
     raise unknown("parameter", text, [*model.parameters, *model.traits, *model.nodes[: model.size]])
 

@@ -1,14 +1,15 @@
 """Gathers a model's entries into processes: one table for each kind and law."""
 
+import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from trophic.algebra.system import Indices
-from trophic.errors import InputError, quoted, suggestion, unknown
+from trophic.errors import InputError, TrophicWarning, quoted, suggestion, unknown
 from trophic.model import entries
 from trophic.model.definition import Column, Process
 from trophic.model.laws import KINDS, OF_ONE, Law
@@ -18,17 +19,20 @@ Entry = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Reader:
-    """The names of the nodes, how many of them are compartments, and the user's own laws."""
+    """The names of the nodes, how many are compartments, the user's laws, and other values."""
 
     nodes: Sequence[str]
     size: int
     laws: Mapping[str, str]
+    values: Collection[str]
 
     def of_species(self, species: Sequence[Entry]) -> Iterator[Process]:
         """The processes that stand in the species' own tables. A lone value is a `rate`."""
         for kind in OF_ONE:
             own = [k for k, entry in enumerate(species) if kind in entry]
-            given = (species[k][kind] for k in own)
+            given = [species[k][kind] for k in own]
+            for k, rate in zip(own, given, strict=True) if kind == "growth" else ():
+                _warn_if_a_flow(self.nodes[k], rate)
             rows = [g if isinstance(g, dict) or hasattr(g, "keys") else {"rate": g} for g in given]
             yield from self._by_law(kind, (np.array(own, np.intp),), rows, {})
 
@@ -36,7 +40,7 @@ class Reader:
         self, key: str, kind: str, given: Sequence[Any], shared: Entry
     ) -> Iterator[Process]:
         """The processes in one of the model's lists, whose entries fall back on `shared`."""
-        rows = [entries.table(entry, key) for entry in given]
+        rows = given if set(map(type, given)) == {dict} else [entries.table(e, key) for e in given]
         first, second = (self._positions(key, end, rows, shared) for end in KINDS[kind].ends)
         if len(set(pairs := (first * len(self.nodes) + second).tolist())) < len(rows):
             a, b = divmod(Counter(pairs).most_common(1)[0][0], len(self.nodes))
@@ -64,6 +68,9 @@ class Reader:
         self, kind: str, ends: tuple[Indices, ...], rows: Sequence[Entry], shared: Entry
     ) -> Iterator[Process]:
         usual = shared.get("law", KINDS[kind].default_law)
+        if rows and "law" not in set[str]().union(*rows):
+            yield self._process(kind, entries.text(usual, "law"), ends, rows, shared)
+            return
         laws = [row.get("law", usual) for row in rows]
         for law in dict.fromkeys(
             law if type(law) is str else entries.text(law, "law") for law in laws
@@ -73,14 +80,20 @@ class Reader:
             yield self._process(kind, law, own, [rows[k] for k in chosen], shared)
 
     def _process(
-        self, kind: str, law_name: str, ends: tuple[Indices, ...], rows: list[Entry], shared: Entry
+        self,
+        kind: str,
+        law_name: str,
+        ends: tuple[Indices, ...],
+        rows: Sequence[Entry],
+        shared: Entry,
     ) -> Process:
         def where(row: int) -> str:
             return f"{kind} {' -> '.join(self.nodes[end[row]] for end in ends)}"
 
         about = KINDS[kind]
-        if law_name.isidentifier() and law_name not in about.laws and law_name not in self.laws:
-            raise unknown("law", law_name, [*about.laws, *self.laws], where(0))
+        named, alone = [*about.laws, *self.laws], (self.values, about.supplied)
+        if law_name.isidentifier() and not any(law_name in names for names in (named, *alone)):
+            raise unknown("law", law_name, named, where(0))
         law = about.laws.get(law_name) or Law(self.laws.get(law_name, law_name))
         formula = entries.parsed(law.formula, f"{where(0)}, law")
         if formula.calls and kind != "feeding":
@@ -106,3 +119,15 @@ class Reader:
 
         wanted = [name for name in names if name in given or name in shared or name not in defaults]
         return Process(kind, law_name, law, ends, {name: column(name) for name in wanted})
+
+
+def _warn_if_a_flow(species: str, rate: Any) -> None:
+    """A lone growth formula in the species' own biomass was most likely meant as the whole flow."""
+    where = f"growth of {quoted(species)}"
+    if isinstance(rate, str) and species in entries.parsed(rate, where).names:
+        warnings.warn(
+            f"The {where} is taken as the rate of the logistic law. If it is the whole flow, write "
+            'growth = { law = "..." }; if not, growth = { rate = "..." }.',
+            TrophicWarning,
+            stacklevel=2,
+        )

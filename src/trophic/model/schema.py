@@ -57,7 +57,7 @@ def read(spec: Mapping[str, Any]) -> Definition:
     parameters, traits = _parameters(spec.get("parameters", {})), _traits(nodes, entries)
     for name in parameters.keys() & traits.keys():
         raise InputError(f"{quoted(name)} is both a parameter and a trait. Rename one of them.")
-    reader = Reader(nodes, len(species), laws)
+    reader = Reader(nodes, len(species), laws, parameters.keys() | traits.keys())
     processes = list(reader.of_species(entries))
     for key, kind in _LISTS.items():
         shared = table(spec.get("link_defaults", {}), "link_defaults") if key == "links" else {}
@@ -107,6 +107,7 @@ def write(model: Definition) -> dict[str, Any]:
                 plain = (
                     entry.keys() == {"law", "rate"}
                     and entry["law"] == KINDS[process.kind].default_law
+                    and process.kind != "growth"  # A lone formula there can be misread.
                 )
                 species[names[0]][process.kind] = entry["rate"] if plain else entry
     spec = {

@@ -1,22 +1,43 @@
 """The unit in which default spans of time are counted."""
 
-import functools
-
 import numpy as np
 
 from trophic.algebra.system import Floats
 from trophic.model.names import moving_names, references
-from trophic.model.values import Values
+from trophic.model.values import Values, spread
 
 _KINDS = ("growth", "metabolism", "death", "outflow")
 _TIMES = np.geomspace(0.7, 7e11, 24)
+_SLOWEST_IN_UNITS = 100
+_MOST_STRETCH = 1000  # One species that hardly moves must not make every run endless.
 
 
 def time_scales(values: Values) -> Floats:
-    """For each run, the power of ten nearest 1 / the fastest rate of growth or loss."""
+    """For each run, the power of ten nearest the time in which the fastest compartment turns over.
+
+    It is stretched if the slowest would take more than about 100 such units.
+    """
+    if values.model.time_scale is not None:
+        return np.array([[values.model.time_scale]])
+    times = _turnover_times(values)
+    fastest = _nearest_power(np.fmin.reduce(times, axis=1, keepdims=True), 1)
+    slow = _nearest_power(np.fmax.reduce(times, axis=1, keepdims=True) / _SLOWEST_IN_UNITS, 0)
+    return np.asarray(np.clip(slow, fastest, _nearest_power(_MOST_STRETCH * fastest, 1)))
+
+
+def fastest_time(values: Values) -> float:
+    """The first run's time scale, before it is stretched."""
+    stated, times = values.model.time_scale, _turnover_times(values)[:1]
+    return stated or _nearest_power(np.fmin.reduce(times, axis=1), 1).item()
+
+
+def _nearest_power(times: Floats, unknown: float) -> Floats:
+    return np.asarray(np.nan_to_num(10.0 ** np.round(np.log10(times)), nan=unknown))
+
+
+def _turnover_times(values: Values) -> Floats:
+    """For each run and node, 1 / its fastest rate of growth or loss; NaN if it has none."""
     model = values.model
-    if model.time_scale is not None:
-        return np.array([[model.time_scale]])
     processes = [
         process
         for process in model.processes
@@ -25,17 +46,21 @@ def time_scales(values: Values) -> Floats:
         and "rate" in (*process.columns, *process.defaults)
     ]
 
-    def fastest(at: Values) -> Floats:
-        rates = (at.coefficient(p, "rate").max(axis=1, keepdims=True) for p in processes)
-        return np.asarray(functools.reduce(np.fmax, rates, np.zeros((1, 1))))
+    def rates(at: Values) -> Floats:
+        found = np.zeros((1, len(model.nodes)))
+        for process in processes:
+            own, nodes = at.coefficient(process, "rate"), process.ends[0]
+            found = spread(found, max(len(found), len(own)), len(model.nodes))
+            found[:, nodes] = np.fmax(found[:, nodes], own)
+        return found
 
-    rate, moving = fastest(values), {"t", *moving_names(model)}
+    rate, moving = rates(values), {"t", *moving_names(model)}
     formulas = [
         text for p in processes if "rate" in p.columns for text in p.columns["rate"].formulas
     ]
     if any(used.name in moving for text in formulas for used in references(model, text, ("",), "")):
         # A seasonal rate may be 0 at the start. One that rises for ever has no usual value.
-        later = np.array([fastest(values.at(time)) for time in _TIMES])
+        later = np.array([rates(values.at(time)) for time in _TIMES])
         bounded = later[-6:].max(axis=0) <= 10 * later[:-6].max(axis=0)
         rate = np.fmax(rate, np.where(bounded, np.sort(later, axis=0)[-4], 0))
-    return np.asarray(10.0 ** -np.round(np.log10(np.where(rate > 1e-200, rate, 1))))
+    return np.asarray(1 / np.where(rate > 1e-200, rate, np.nan))

@@ -1,7 +1,7 @@
 """The numbers of a model, for one run or for many that differ in some settings."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from trophic.errors import InputError, listed, quoted, span
 from trophic.model.definition import Column, Definition, Process
 from trophic.model.laws import allowed
 from trophic.model.names import Setting, ends_of, nodes_of, resolve
+
+_Key = str | tuple[Process, str]
+"""A parameter or a trait; or a process and one of its coefficients."""
 
 
 class Values:
@@ -24,7 +27,22 @@ class Values:
         self, model: Definition, varied: Mapping[Setting, Floats] | None = None, time: float = 0.0
     ) -> None:
         self.model, self._varied, self._time = model, dict(varied or {}), time
-        self._known: dict[object, Floats] = {}
+        self._known: dict[_Key, Floats] = {}
+        self._sound: set[_Key] = set()  # Needs no check.
+
+    def carried(self, model: Definition, changed: Iterable[str]) -> "Values":
+        """These values, once checked, for a `model` in which some numbers have `changed`."""
+        values, stale = Values(model), set[_Key](changed)
+        stale.update(model.nodes if "start" in stale else ())
+        for key, known in self._known.items():  # Each comes after all that it rests on.
+            names = (name for text in self._formulas(key) for name in parse(text).names)
+            if key in stale or any(name.rpartition(".")[2] in stale for name in names):
+                stale.add(key)
+                stale.update(model.nodes if key == "start" else ())
+            else:
+                values._known[key] = known
+        values._sound.update(values._known)
+        return values
 
     def at(self, time: float) -> "Values":
         """The same at a later time, with the biomasses still those of the start."""
@@ -47,20 +65,26 @@ class Values:
 
     def check(self) -> None:
         """Refuse values that are not finite or are outside their range."""
-        model = self.model
+        model, sound = self.model, self._sound
         for name, parameter in model.parameters.items():
+            if name in sound:
+                continue
             if bad := _outside(self.named(name), parameter.low, parameter.high):
                 given = None if Setting(name) in self._varied else parameter.value
                 error = self._error(f"The parameter {name}", given, (), bad)
                 about = f" ({parameter.description})" if parameter.description else ""
                 raise InputError(f"{error}{about}")
         for name, column in model.traits.items():
+            if name in sound:
+                continue
             if bad := _outside(self.named(name)[:, column.filled], *allowed(name, built_in=False)):
                 node = int(np.arange(len(model.nodes))[column.filled][bad[1]])
                 what = f"The {name} of {quoted(model.nodes[node])}"
                 raise self._error(what, column.values[node], (node,), bad)
         for process in model.processes:
             for name, column in process.columns.items():
+                if (process, name) in sound:
+                    continue
                 limits = allowed(name, process.built_in)
                 if bad := _outside(self.coefficient(process, name), *limits):
                     what = f"The {name} of {model.row_name(process, bad[1])}"
@@ -69,6 +93,14 @@ class Values:
         shares = self.named("recycling_share").sum(axis=1, keepdims=True)
         if bad := _outside(shares, 0, 1 + 1e-9):
             raise self._error("The sum of the recycling shares", None, (), bad)
+
+    def _formulas(self, key: _Key) -> Iterable[str]:
+        if not isinstance(key, str):
+            return key[0].columns[key[1]].formulas
+        if key in self.model.traits:
+            return self.model.traits[key].formulas
+        value = self.model.parameters[key].value
+        return [value] if isinstance(value, str) else []
 
     def _parameter(self, name: str) -> Floats:
         if Setting(name) in self._varied:

@@ -87,7 +87,8 @@ def scaled(web: Web, /, *, competition: float | None = None, **settings: Any) ->
     if smallest != 1 and "mass_unit" not in settings:
         community.notes.append(f"Masses were divided by the smallest producer's, {smallest:.3g}.")
     tables.constants(ar=1, ax=0.314, y=8, q=1.2, B0=0.5, c=0.8, e_producer=0.545, e_consumer=0.906)
-    tables.parameters |= {"exponent": -0.25, "threshold": 1e-6}
+    tables.exponents(exponent=-0.25)
+    tables.parameters["threshold"] = 1e-6
     for entry in tables.species.values():
         entry["traits"]["x"] = "ax * m ** exponent"
     tables.feeding |= {
@@ -138,7 +139,7 @@ def _with_mortality(web: Web, settings: Table) -> Assembly:
 def _metabolise_by_class(tables: Assembly) -> None:
     community = tables.community
     tables.constants(ar=1)
-    tables.parameters["exponent"] = -0.25
+    tables.exponents(exponent=-0.25)
     for name, entry in zip(community.classes, tables.consumers(), strict=True):
         entry["traits"]["x"] = f"ax_{_CLASSES[name][0]} * m ** exponent"
     for name in dict.fromkeys(community.classes):
@@ -172,8 +173,8 @@ def _feed_by_metabolism(tables: Assembly) -> None:
 
 def _search_and_handle(tables: Assembly) -> None:
     tables.constants(a0=50, t0=0.3)
-    tables.parameters |= {"a_consumer": 0.45, "a_resource": 0.15}
-    tables.parameters |= {"t_consumer": -0.48, "t_resource": -0.66}
+    tables.exponents(a_consumer=0.45, a_resource=0.15)
+    tables.exponents(t_consumer=-0.48, t_resource=-0.66)
     for entry in tables.producers():
         entry["traits"] |= {"exposure": 1.0, "bulk": "m ** t_resource"}
     for entry in tables.consumers():
@@ -194,16 +195,15 @@ def _warm(tables: Assembly, temperature: float | str, competition: float | None)
         )
     tables.parameters |= {
         "temperature": {"value": temperature, "min": _COLDEST, "description": "In kelvin"},
-        "T0": 293.15,
-        "boltzmann": 8.617e-5,
         "coldness": "(T0 - temperature) / (boltzmann * T0 * temperature)",
     }
+    tables.constants(T0=293.15, boltzmann=8.617e-5)
     tables.constants(ar=math.exp(-15.68), ax=math.exp(-16.54), K0=3)
     tables.constants(a0=math.exp(-13.1), t0=math.exp(9.66))
-    tables.parameters |= {"r_mass": -0.25, "x_mass": -0.31, "K_mass": 0.28}
-    tables.parameters |= {"a_consumer": -0.8, "a_resource": 0.25}
-    tables.parameters |= {"t_consumer": 0.47, "t_resource": -0.45}
-    tables.parameters |= {"E_r": -0.84, "E_x": -0.69, "E_K": 0.71, "E_a": -0.38, "E_t": 0.26}
+    tables.exponents(r_mass=-0.25, x_mass=-0.31, K_mass=0.28)
+    tables.exponents(a_consumer=-0.8, a_resource=0.25)
+    tables.exponents(t_consumer=0.47, t_resource=-0.45)
+    tables.exponents(E_r=-0.84, E_x=-0.69, E_K=0.71, E_a=-0.38, E_t=0.26)
     for entry in tables.species.values():
         entry["traits"] |= {"exposure": "m ** a_resource", "bulk": "m ** t_resource"}
     for entry in tables.consumers():

@@ -6,6 +6,7 @@ from typing import Any
 from trophic.errors import number
 from trophic.model.model import Model
 from trophic.presets.community import Community
+from trophic.presets.descriptions import DESCRIPTIONS
 
 Table = dict[str, Any]
 
@@ -51,7 +52,16 @@ class Assembly:
 
     def constants(self, **values: float) -> None:
         """Add parameters that cannot be negative."""
-        self.parameters |= {name: {"value": value, "min": 0} for name, value in values.items()}
+        self._add(values, min=0)
+
+    def exponents(self, **values: float) -> None:
+        """Add parameters of either sign."""
+        self._add(values)
+
+    def _add(self, values: Mapping[str, float], **limits: float) -> None:
+        for name, value in values.items():
+            self.parameters[name] = {"value": value, **limits, "description": DESCRIPTIONS[name]}
+            self.parameters[name] |= {"max": 1} if name.startswith("e_") else {}
 
     def grow_logistically(
         self, rate: str, capacity: float | str, competition: float | None

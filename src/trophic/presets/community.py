@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from trophic.algebra.system import Floats
-from trophic.errors import InputError, listed, quoted, unknown
+from trophic.algebra.system import Flags, Floats
+from trophic.errors import InputError, ended, listed, quoted, unknown
 from trophic.model.definition import Value
 from trophic.web.levels import reached
 from trophic.web.web import Web, require_web
@@ -15,6 +15,15 @@ CONSUMER_CLASSES = ("invertebrate", "ectotherm vertebrate", "endotherm")
 _BASAL_CLASSES = ("producer", "detritus")
 _DEFAULT_START = 0.5
 _SUITABLE = 100  # Field biomasses are kept as they are within this factor of the capacity.
+
+
+def said_to_be_detritus(web: Web) -> Flags:
+    """Which species a web's `kind` or `metabolic_class` calls detritus."""
+    blank = [None] * len(web.species)
+    stated = zip(
+        web.traits.get("kind", blank), web.traits.get("metabolic_class", blank), strict=True
+    )
+    return np.array([(kind or group) == "detritus" for kind, group in stated])
 
 
 class Community:
@@ -32,6 +41,10 @@ class Community:
         self._note(
             ~reached(self.producer, resources, consumers), "No chain leads down to a producer from"
         )
+        self._note(
+            self.producer & said_to_be_detritus(web),
+            "These are detritus, but this preset grows them as producers:",
+        )
         self.parameters: dict[str, Any] = {}
 
     @cached_property
@@ -42,7 +55,7 @@ class Community:
         for name, value in zip(self.names, given, strict=True):
             if value is not None and value not in known:
                 raise unknown("metabolic class", str(value), known, f"species {quoted(name)}")
-        other = np.array([value not in (None, "producer") for value in given])
+        other = np.array([value not in (None, *_BASAL_CLASSES) for value in given])
         self._note(self.producer & other, "These eat nothing here, so they grow as producers:")
         basal = np.array([value in _BASAL_CLASSES for value in given])
         self._note(~self.producer & basal, "These have prey, so they count as invertebrates:")
@@ -61,6 +74,7 @@ class Community:
             return [{"mass": value} for value in mass.tolist()]
         levels = np.nan_to_num(list(self.web.trophic_levels.values()), nan=2)
         if missing.all():
+            self.notes.append("With no masses given, each is Z ** (trophic level - 1).")
             self.parameters["Z"] = {
                 "value": 10,
                 "min": 0,
@@ -161,4 +175,4 @@ class Community:
 
     def _note(self, which: np.ndarray, opening: str) -> None:
         if which.any():
-            self.notes.append(f"{opening} {listed(self.names[which])}.")
+            self.notes.append(f"{opening} {ended(listed(self.names[which]))}")

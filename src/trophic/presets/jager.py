@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from trophic.errors import InputError, listed, quoted
+from trophic.errors import InputError, ended, listed, quoted
 from trophic.model.model import Model
 from trophic.web.web import Web, require_web
 
@@ -138,7 +138,7 @@ def _levels(diets: dict[str, list[str]]) -> dict[str, int]:
         levels |= dict.fromkeys(above, level)
     if loose := [name for name in diets if name not in levels]:
         raise InputError(
-            f"{_LAYERS} No chain leads down to an autotroph from {listed(loose)}. "
+            f"{_LAYERS} No chain leads down to an autotroph from {ended(listed(loose))} "
             "Break the loop, or use another preset."
         )
     return levels

@@ -4,6 +4,7 @@ from typing import Any
 
 from trophic.errors import InputError, unknown
 from trophic.model.model import Model
+from trophic.presets.community import said_to_be_detritus
 from trophic.web.web import Web, require_web
 
 _BASES = ("producer", "detritus")
@@ -20,7 +21,7 @@ def lotka_volterra(web: Web, /, *, base: str | None = None, **settings: Any) -> 
 
     Args:
         base: What the species that eat nothing are: `producer` or `detritus`. By default they
-            are producers, except those whose `metabolic_class` is `detritus`.
+            are producers, except those whose `kind` or `metabolic_class` is `detritus`.
         settings: Parameters and traits, as for `Model.set`.
     """
     require_web(web)
@@ -29,11 +30,10 @@ def lotka_volterra(web: Web, /, *, base: str | None = None, **settings: Any) -> 
     consumers = {consumer for _, consumer in web.links}
     if len(consumers) == len(web.species):
         raise InputError("Every species of this web eats another, so it has no base.")
-    classes = web.traits.get("metabolic_class", [None] * len(web.species))
     pools = [
         name
-        for name, given in zip(web.species, classes, strict=True)
-        if name not in consumers and (base or given) == "detritus"
+        for name, dead in zip(web.species, said_to_be_detritus(web), strict=True)
+        if name not in consumers and (base == "detritus" if base else dead)
     ]
     producer = {
         "growth": {"law": "self_limited", "rate": "P", "crowding": "c"},

@@ -14,6 +14,7 @@ from trophic.web.survey import Survey
 from trophic.web.web import Web
 
 _CROWDING_STEPS = (0, 0.01, 0.1, 1)
+_OF_SURVEY = ("biomass", "abundance", "mass")
 _LAWS = {"crowded": "rate * biomass * (1 + s * (biomass / field_biomass - 1))"}
 PARAMETERS = {
     "s": {
@@ -41,9 +42,11 @@ def field(web: Web, /, *, convention: str | None = None, **settings: Any) -> Mod
     Args:
         convention: "soil" or "metabolic". By default it follows from the web's traits.
         settings: Parameters and traits, as for `Model.set`. The field state stays an equilibrium
-            for any `s` and `capacity_ratio`; other settings disturb it.
+            for any `s` and `capacity_ratio`; other settings disturb it. `biomass`, `abundance` and
+            `mass` replace the web's own, as in `trophic.flux`.
     """
-    survey = Survey.of(web, convention)
+    measured = [label for label in settings if label.partition("[")[0] in _OF_SURVEY]
+    survey = Survey.of(web, convention, {label: settings.pop(label) for label in measured})
     neutral = {name: settings[name] for name in PARAMETERS if name in settings}
     model = steadied(survey, balance(survey), neutral)
     return model.set(settings) if settings else model

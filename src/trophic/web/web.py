@@ -69,6 +69,15 @@ class Web:
             for key, values in mapping("link_traits", link_traits).items()
         }
 
+    @classmethod
+    def _of_ends(
+        cls, species: Sequence[str], ends: tuple[NDArray[np.intp], NDArray[np.intp]], **more: Any
+    ) -> Web:
+        """A web whose links are known to be sound, given as positions. It is quick to make."""
+        web, names = cls((), species=species, **more), np.array(species, dtype=object)
+        web._links, web._ends = tuple(zip(*(names[end] for end in ends), strict=True)), ends
+        return web
+
     @property
     def species(self) -> tuple[str, ...]:
         """The names, in order."""

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from trophic.algebra.system import Floats
-from trophic.analysis.setup import Setup, pinned, require_model
+from trophic.analysis.setup import Setup, pinned
 from trophic.analysis.stability.invaders import LOWEST_THRESHOLD
 from trophic.engine.batch import Batch
 from trophic.errors import InputError, number, quoted
-from trophic.model.model import Model
+from trophic.model.model import Model, require_model
 from trophic.model.names import setting
 
 _STEPS = 30  # The fewest steps across a range.

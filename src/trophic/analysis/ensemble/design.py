@@ -19,11 +19,11 @@ from trophic.analysis import jobs
 from trophic.analysis.ensemble.distributions import Distribution, fractions, web_numbers
 from trophic.analysis.ensemble.experiment import Experiment
 from trophic.analysis.ensemble.stored import stored
-from trophic.analysis.setup import Setup, require_model
+from trophic.analysis.setup import Setup
 from trophic.engine.threads import checkpoint
 from trophic.errors import InputError, TrophicWarning, listed, quoted, unknown, whole
 from trophic.model.definition import LEVEL
-from trophic.model.model import Model
+from trophic.model.model import Model, require_model
 from trophic.model.names import Setting, nodes_of, setting
 from trophic.web.web import Web
 

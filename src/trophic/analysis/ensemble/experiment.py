@@ -114,7 +114,8 @@ def _check_source(source: object, preset: object) -> None:
             raise InputError("A preset is for webs, and this source is a model. Leave it out.")
         return
     if isinstance(source, str) and source not in generators.__all__:
-        raise unknown("generator", source, generators.__all__)
+        error = unknown("generator", source, generators.__all__)
+        raise InputError(f"{error} For a built-in model or a file, give trophic.load(name).")
     if not isinstance(source, str | Web) and not callable(source):
         raise InputError(
             f"The source must be a model, a web or a generator, not a {type(source).__name__}."

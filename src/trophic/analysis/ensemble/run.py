@@ -64,13 +64,15 @@ def ensemble(
 ) -> Ensemble:
     """Draw webs or parameters, run each draw under every treatment, and keep what is left.
 
-    Example:
-        `ensemble("niche", "bioenergetic", settings={"species": 30}, vary={"Z": [1, 10, 100]})`
+    Returns the fate of every species in every run, with means and comparisons of treatments.
 
     Args:
         source: As for `Experiment`, which describes the arguments up to `rtol`. It can also be an
             experiment, which those that are given then change.
         workers, scheduler, checkpoint: As for `sweep`.
+
+    Example:
+        `ensemble("niche", "bioenergetic", settings={"species": 30}, vary={"Z": [1, 10, 100]})`
     """
     experiment = experiment_on(
         source,

@@ -24,6 +24,7 @@ SETTLED = 1e-6
 """How closely a cycle must repeat for a run to stop early."""
 CHAOTIC_GROWTH = 2.0
 """The e-folds by which neighbouring runs must part within the window to count as chaos."""
+_MOST_BEATS = 4
 
 
 @dataclass
@@ -102,6 +103,7 @@ class Judge:
         self._rest(self.present, self.fading, None)
         self._flat(exponent)
         self._cycle(exponent)
+        self._many_peaked(exponent)
         self._irregular(growth, exponent)
         if not patient:
             soaring = (self.high > RUNAWAY * np.maximum(self.unit, 1)) & (self.trend > 1.5)
@@ -196,6 +198,21 @@ class Judge:
         exponent = np.where(self.driven, exponent, 0)
         self._on_cycle(rows[back], self.present, lengths[back], period[back], exponent)
 
+    def _many_peaked(self, exponent: Floats) -> None:
+        """Forced cycles with too many peaks to compare, as when days and years both matter."""
+        for beats in range(1, _MOST_BEATS + 1):
+            rows, lead, _ = self._leaders(self.present)
+            period = beats * self.seen.beat[rows]
+            turns = self.seen.record.turn_count[rows, lead, MAXIMA] * period / self.seen.span
+            kept = (turns > repeats.MAX_PEAKS / 2) & (2 * period <= self.seen.span)
+            kept &= exponent[rows] * self.seen.span < -CHAOTIC_GROWTH
+            rows, lead, period = rows[kept], lead[kept], period[kept]
+            record = Record.blank(self.runs.take(rows), (), 2)
+            change = self._change_per_repeat(rows, period, self.present, record)
+            back = ~(self.present[rows] & ~(np.abs(change) <= max(FLAT, self.noise))).any(axis=1)
+            peaks = record.turn_count[np.arange(len(rows)), lead, MAXIMA]
+            self._on_cycle(rows[back], self.present, peaks[back], period[back], exponent)
+
     def _leaders(self, present: Flags) -> tuple[Indices, Indices, Peaks]:
         """The open runs that oscillate, the highest species that does, and its peaks."""
         varying = present & (self.range > FLAT)
@@ -209,13 +226,15 @@ class Judge:
         high, swing = self.high[rows, lead], (self.high - self.low)[rows, lead]
         return np.asarray(np.maximum(np.minimum(FLAT * high, 0.01 * swing), self.noise * high))
 
-    def _change_per_repeat(self, rows: Indices, period: Floats, present: Flags) -> Floats:
+    def _change_per_repeat(
+        self, rows: Indices, period: Floats, present: Flags, record: Record | None = None
+    ) -> Floats:
         """The change of each log biomass over one more period, less any slip along the orbit."""
         runs, batch = self.runs.take(rows), self.setup.batch
         if not len(rows):
             return runs.state
         runs.tangent = None
-        integrate(batch, runs, runs.time + period, self.tolerance)
+        integrate(batch, runs, runs.time + period, self.tolerance, record=record)
         with np.errstate(all="ignore"):
             change = np.log(runs.state / self.runs.state[rows])
             speed = batch.rates(runs.state, runs.time, runs=runs.index, memory=runs.memory)

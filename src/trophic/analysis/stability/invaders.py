@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,20 +16,22 @@ from trophic.analysis.longrun.settle import bytes_per_run, settle
 from trophic.analysis.longrun.verdicts import REGIMES, Protocol, Regime, Verdicts
 from trophic.analysis.progress import Progress, tracking
 from trophic.analysis.result import Result
-from trophic.analysis.setup import RTOL, Setup, pinned, require_model
+from trophic.analysis.setup import RTOL, Setup, pinned
 from trophic.analysis.stability.linear import invasion_rates
-from trophic.analysis.sweep import _axes
+from trophic.analysis.sweep import checked_axes
 from trophic.engine.batch import Batch
 from trophic.engine.explicit import Tolerance
 from trophic.engine.integrate import integrate
 from trophic.engine.runs import Runs, Status
 from trophic.errors import InputError, listed, mapping, positions, quoted
-from trophic.model.model import Model
+from trophic.model.model import Model, require_model
+from trophic.model.time_scale import fastest_time
 
 LOWEST_THRESHOLD = 1e-100
 _RARE = 1e-60  # Leaves some 90 e-folds each way: to the threshold, and to affecting anyone.
 _AIMED_GROWTH = 8.0  # E-folds between two resets of the invader.
 _BLOCKS = 20
+_AGREED = 1e-6
 
 
 class Invasion(Result):
@@ -120,7 +123,7 @@ def invasion(
         `invasion(model, "C2", s_a=np.linspace(0.05, 0.15, 11)).thresholds`
     """
     given = mapping("vary", vary) | more
-    axes = _axes(given) if given else {}
+    axes = checked_axes(given) if given else {}
     if len(axes) > 1:
         raise InputError(f"invasion varies at most one name. Given: {listed(axes)}.")
     # Without a varied name, the threshold stands in for one: each invader needs a run of its own.
@@ -200,26 +203,39 @@ def _measure(
     rests &= not probe.forced and probe.batch.system.memory is None
     for k in np.flatnonzero(rests):
         rate[k], error[k] = invasion_rates(probe.batch, residents.min[k], int(k))[invaders[k]], 0
-    if len(rows := np.flatnonzero(usable & ~rests)):
-        block, period = protocol.window / _BLOCKS, residents.period[rows]
-        spans = np.where(period > 0, period * np.ceil(block / period), block)
-        now = protocol.transient + protocol.window
-        runs = probe.runs(now + _BLOCKS * spans.max(), rows)
+    now, block = protocol.transient + protocol.window, protocol.window / _BLOCKS
+
+    def average(rows: Indices, spans: Floats, count: int) -> None:
+        runs = probe.runs(now + count * spans.max(), rows)
         runs.time[:], runs.state[:] = now, residents.final[rows] * (residents.max[rows] > 0)
-        means, stride = [], np.full(len(rows), probe.models[0].time_scale / 10)
-        for number in range(_BLOCKS):
-            total, end = np.zeros(len(rows)), runs.time + spans
-            while ((runs.time < end) & (runs.status == Status.OK)).any():
-                until = np.minimum(end, runs.time + stride)
-                whole_stride = until < end
-                growth = rare_growth(
-                    probe.batch, runs, invaders[rows], until, Tolerance(protocol.rtol)
-                )
-                total += growth
-                change = _AIMED_GROWTH / np.maximum(np.abs(growth), _AIMED_GROWTH / 1.5)
-                stride = np.where(whole_stride & (change > 0), stride * change, stride)
-                stride = np.minimum(stride, 200 * probe.models[0].time_scale)
-            means.append(total / spans)
-            report((number + 1) / _BLOCKS)
-        rate[rows], error[rows] = np.mean(means, 0), np.std(means, 0, ddof=1) / _BLOCKS**0.5
+        means = []
+        for mean in islice(_blocks(probe, runs, invaders[rows], spans, protocol.rtol), count):
+            means.append(mean)
+            report(len(means) / _BLOCKS)
+        rate[rows], error[rows] = np.mean(means, 0), np.std(means, 0, ddof=1) / count**0.5
+
+    # A fast invader needs many resets, so a cycle that repeats closely is not followed for long.
+    if len(rows := np.flatnonzero(usable & ~rests & (residents.period > 0))):
+        average(rows, residents.period[rows], 3)
+    if len(rows := np.flatnonzero(usable & ~rests & ~(error < _AGREED * np.abs(rate)))):
+        period = residents.period[rows]
+        average(rows, np.where(period > 0, period * np.ceil(block / period), block), _BLOCKS)
     return rate, error
+
+
+def _blocks(
+    probe: Setup, runs: Runs, invaders: Indices, spans: Floats, rtol: float
+) -> Iterator[Floats]:
+    """The mean growth rates over one span after another."""
+    scale = fastest_time(probe.values[0])
+    stride = np.full(len(runs), scale / 10)
+    while True:
+        total, end = np.zeros(len(runs)), runs.time + spans
+        while ((runs.time < end) & (runs.status == Status.OK)).any():
+            until = np.minimum(end, runs.time + stride)
+            whole_stride = until < end
+            total += (growth := rare_growth(probe.batch, runs, invaders, until, Tolerance(rtol)))
+            change = _AIMED_GROWTH / np.maximum(np.abs(growth), _AIMED_GROWTH / 1.5)
+            stride = np.where(whole_stride & (change > 0), stride * change, stride)
+            stride = np.minimum(stride, 200 * probe.models[0].time_scale)
+        yield total / spans

@@ -11,11 +11,11 @@ from trophic.algebra.system import Floats
 from trophic.analysis import text
 from trophic.analysis.progress import Progress
 from trophic.analysis.result import Result
-from trophic.analysis.setup import RTOL, Setup, pinned, require_model
+from trophic.analysis.setup import RTOL, Setup, pinned
 from trophic.analysis.stability.equilibria import Stability, stability
 from trophic.analysis.stability.linear import NEUTRAL, TRACE
 from trophic.errors import InputError, one_or_more, quoted
-from trophic.model.model import Model
+from trophic.model.model import Model, require_model
 from trophic.model.names import nodes_of, setting
 
 if TYPE_CHECKING:

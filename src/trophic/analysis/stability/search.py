@@ -12,14 +12,14 @@ import numpy as np
 from trophic.algebra.system import Flags, Floats, Indices
 from trophic.analysis.longrun.settle import settle
 from trophic.analysis.longrun.verdicts import Protocol, Regime, Verdicts
-from trophic.analysis.setup import Setup, require_model
+from trophic.analysis.setup import Setup
 from trophic.analysis.stability.linear import FINITE, TRACE, invasion_rates, per_capita, solutions
 from trophic.engine.batch import Batch
 from trophic.engine.explicit import Tolerance
 from trophic.engine.integrate import integrate
 from trophic.engine.threads import checkpoint
 from trophic.errors import InputError
-from trophic.model.model import Model
+from trophic.model.model import Model, require_model
 
 MAX_SIZE = 1000
 SAME = 1e-5
@@ -74,8 +74,7 @@ class Search:
         report: Callable[[float], None] | None = None,
     ) -> Search:
         """Run `model` at each of the `varied` values, which are taken in parallel."""
-        varied = varied or {"threshold": np.array([model.parameters["threshold"]])}
-        setup = Setup.of(model, {n: np.repeat(v, starts) for n, v in varied.items()}, check=False)
+        setup = Setup.of(model, varied, copies=starts, check=False)
         own, scale = setup.start, model.time_scale
         scatter = 10 ** np.random.default_rng(seed).uniform(-1.5, 0.7, own.shape)
         start = np.where(own > 0, own, own.max() or 1.0) * scatter

@@ -60,7 +60,7 @@ class Plan(ABC):
 
     @abstractmethod
     def pack(self, part: int, values: Sequence[Floats], runs: int) -> Floats:
-        """The values of `program.fixed` in a part of the batch, as one row of coefficients per run."""
+        """One part's values of `program.fixed`, as a row of coefficients per run."""
 
     @abstractmethod
     def write(self, code: Code, arrays: dict[str, Array], roots: Sequence[Expr]) -> None:
