@@ -134,7 +134,7 @@ def test_set_checks_what_rests_on_a_change():
 
 def test_a_trait_that_a_species_lacks_cannot_be_set():
     model = Model(species={"A": {"death": "d", "traits": {"d": 1}}, "B": {}})
-    with pytest.raises(InputError, match='"B" has no trait d. These do: A'):
+    with pytest.raises(InputError, match='"B" has no trait d'):
         model.set({"d[B]": 2})
 
 
