@@ -65,7 +65,8 @@ def _share_of_peak(tolerance: float, per_run_seconds: float) -> Row:
     derivative = len(re.findall(r"= f(add|sub|mul|div) ", code)) + 2 * len(
         re.findall(r"call .*fmuladd", code)
     )
-    weights = sum(np.count_nonzero(table) for table in (DOP853.A, DOP853.B, DOP853.E3, DOP853.E5))
+    third = DOP853.E3[:-1] - DOP853.B
+    weights = sum(np.count_nonzero(table) for table in (DOP853.A, DOP853.B, third, DOP853.E5))
     rate = (12 * derivative + 3 * 2 * weights) * runs.steps.mean() / per_run_seconds
     peak = peak_flops()
     detail = f"{rate / 1e9:.1f} of {peak / 1e9:.1f} GFLOP/s, the rate of pure fused multiply-adds"

@@ -77,9 +77,9 @@ def best_scipy(models: Sequence[trophic.Model]) -> tuple[Callable[[], object], s
     return works[method], method
 
 
-def many(replicates: int, tolerance: float) -> trophic.Ensemble:
+def many(replicates: int, tolerance: float, workers: int = 1) -> trophic.Ensemble:
     settings = {"species": 50, "connectance": 0.15, "start": "uniform(0.05, 1)"}
-    options = {"until": UNTIL, "rtol": tolerance, "workers": 1, "progress": False}
+    options = {"until": UNTIL, "rtol": tolerance, "workers": workers, "progress": False}
     return trophic.ensemble("niche", "scaled", settings=settings, replicates=replicates, **options)
 
 
@@ -96,12 +96,14 @@ def run() -> Iterator[Row]:
         tolerance_for(with_trophic, models[:SAMPLE]),
         best_scipy(models[:SAMPLE]),
     )
-    works = peer, lambda: integrate_all(models, tolerance), lambda: many(MANY, tolerance)
-    theirs, bare, whole = np.divide(in_turn(*works, rounds=2), [SAMPLE, MANY, MANY])
+    works = [peer, functools.partial(integrate_all, models, tolerance)]
+    works += [functools.partial(many, MANY, tolerance, workers) for workers in (1, 2)]
+    theirs, bare, whole, pair = np.divide(in_turn(*works, rounds=3), [SAMPLE, MANY, MANY, MANY])
     for part, ours in (("from their models", bare), ("also drawn, built and counted", whole)):
         label = f"{MANY:,} niche webs of 50 species, {part}"
         detail = f"{1e3 * ours:.1f} against {1e3 * theirs:.0f} ms a web; {method}"
         yield Row(label, theirs / ours, "times", detail, least=40)
+    yield Row("That ensemble with two workers, against one", whole / pair, "times", least=1.8)
 
     ratios = []
     folders = (shared() / "reference" / "niche").iterdir()
