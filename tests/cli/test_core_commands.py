@@ -119,7 +119,7 @@ def test_bad_input_exits_with_2_and_names_the_cause(run, line, message):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help(run, command):
     code, out, _ = run(f"{command} --help")
-    assert (code, "Usage" in out) == (0, True)
+    assert (code, "Usage" in out, "<bool>" in out) == (0, True, False)
 
 
 def test_help_imports_nothing_heavy():

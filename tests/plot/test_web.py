@@ -5,6 +5,7 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.colors import to_hex
 
+import trophic
 from trophic.errors import InputError
 from trophic.plot.style import LOST
 from trophic.plot.web import draw_web
@@ -101,3 +102,10 @@ def test_short_axes_keep_their_levels_apart_and_their_keys_in_view(size):
     heights = ax.transData.transform(ax.collections[0].get_offsets())[:, 1]
     assert np.ptp(heights) > 0.45 * ax.figure.bbox.height
     assert ax.get_legend().get_window_extent().y0 >= 0
+
+
+def test_an_unknown_option_is_refused_by_every_figure_of_a_web():
+    field = Web([("algae", "snail")], traits={"biomass": [10, 1], "mass": [1, 10]})
+    for subject in (field, trophic.describe(field), trophic.flux(field, stability=False)):
+        with pytest.raises(InputError, match='Did you mean "sizes"'):
+            subject.plot(size={})

@@ -6,8 +6,10 @@ import logging
 import os
 import sys
 import warnings
+from typing import Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from trophic._version import __version__
 from trophic.cli.groups import with_groups
@@ -35,9 +37,29 @@ COMMANDS = (
 )
 
 
+class _BareSwitches:
+    """Typer's help puts `<bool>` after a switch, as though it took a value."""
+
+    def get_params(self, ctx: Any) -> Any:
+        parameters = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Command(_BareSwitches, TyperCommand):
+    pass
+
+
+class _Group(_BareSwitches, TyperGroup):
+    pass
+
+
 def application() -> typer.Typer:
     """The commands, each the function `command` of its module."""
     app = typer.Typer(
+        cls=_Group,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -52,7 +74,8 @@ def application() -> typer.Typer:
             raise typer.Exit
 
     for name in COMMANDS:
-        app.command(name)(with_groups(importlib.import_module(f"{__name__}.{name}").command))
+        command = importlib.import_module(f"{__name__}.{name}").command
+        app.command(name, cls=_Command)(with_groups(command))
     return app
 
 

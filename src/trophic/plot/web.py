@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ParamSpec
 
 import numpy as np
 
@@ -34,7 +36,23 @@ _MOST_LINES = 20_000
 # Font size and whether the names stand upright, from the most to the least readable.
 _LETTERINGS = ((10, False), (9, False), (8, False), (7, False), (8, True), (7, True), (6, True))
 
+P = ParamSpec("P")
 
+
+def _checked(draw: Callable[P, Axes]) -> Callable[P, Axes]:
+    """Refuse unknown options for the figures that hand theirs on, and so cannot know them."""
+
+    @functools.wraps(draw)
+    def checking(*given: P.args, **options: P.kwargs) -> Axes:
+        known = list(inspect.signature(draw).parameters)[len(given) :]
+        for name in options.keys() - set(known):
+            raise unknown("option of this figure", name, known)
+        return draw(*given, **options)
+
+    return checking
+
+
+@_checked
 def draw_web(
     web: Web,
     *,
