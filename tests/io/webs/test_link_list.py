@@ -154,3 +154,16 @@ def test_slips_of_one_letter_are_noted_but_not_a_series(read, noted):
 def test_a_blank_name_is_said_to_cost_a_link(read, noted):
     web = read("predator,prey\nfox,hare\n,vole\nhare,grass\nvole,grass\n")
     assert noted(web, "row 3", "no link was read", "fill it in")
+
+
+def test_where_tells_numbers_apart_by_value(read):
+    text = "resource,consumer,depth,site\nalgae,snail,15,plot 15\nsnail,perch,2,plot 2\n"
+    assert read(text, where={"depth": 2.0}).links == (("snail", "perch"),)
+    assert read(text, where={"site": "Plot-15"}).links == (("algae", "snail"),)
+    for where in ({"depth": "1.5"}, {"depth": "-2"}, {"site": "plot 1.5"}):
+        with pytest.raises(InputError, match="unknown value"):
+            read(text, where=where)
+
+
+def test_a_numbered_species_is_dropped_by_its_number(read):
+    assert read("resource,consumer\n1,2\n2,3\n", drop=1).links == (("2", "3"),)

@@ -158,3 +158,13 @@ def test_networkx(chain):
 def test_an_object_that_is_no_web():
     with pytest.raises(InputError, match="Cannot read a web from this int"):
         read_web(3)
+
+
+def test_an_array_of_three_dimensions_is_refused():
+    with pytest.raises(InputError, match="two-dimensional"):
+        read_web(np.zeros((2, 2, 2)), orientation="resource-first")
+
+
+def test_a_graph_keeps_the_source_of_a_link_in_the_literature():
+    web = read_web(nx.DiGraph([("algae", "snail", {"source": "gut contents"})]))
+    assert (web.links, web.link_traits["source"]) == ((("algae", "snail"),), ("gut contents",))

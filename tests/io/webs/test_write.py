@@ -128,3 +128,32 @@ def test_bad_targets(tmp_path, name, layout, message):
     with pytest.raises(InputError, match=message):
         write_web(Web([("a", "b")]), tmp_path / name, layout=layout)
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
+
+
+def test_graphml_keeps_traits_that_are_named_as_its_own_attributes(tmp_path):
+    traits = {"id": [5, 6], "name": ["Ulva", "Littorina"]}
+    web = Web([("algae", "snail")], traits=traits, link_traits={"source": ["gut contents"]})
+    write_web(web, tmp_path / "web.graphml")
+    assert read_web(tmp_path / "web.graphml") == web
+
+
+@pytest.mark.parametrize(
+    ("web", "cure", "options"),
+    [
+        (Web([("Vole", "vole")]), "--duplicates separate", {"duplicates": "separate"}),
+        (
+            Web([("clover", "bee")], link_traits={"link_type": ["pollination"]}),
+            "--link-types all",
+            {"link_types": "all"},
+        ),
+    ],
+)
+def test_a_list_that_needs_an_option_to_be_read_back_names_it(tmp_path, web, cure, options):
+    with pytest.warns(TrophicWarning, match=cure):
+        write_web(web, tmp_path / "web.csv")
+    assert read_web(tmp_path / "web.csv", **options) == web
+
+
+def test_a_link_that_a_table_would_lose_is_warned_of(tmp_path):
+    with pytest.warns(TrophicWarning, match="weight of 0"):
+        write_web(Web([("algae", "snail")], link_traits={"weight": [0]}), tmp_path / "web")

@@ -27,6 +27,15 @@ _GML = re.compile(r"^\s*graph\s*\[", re.M)
 _GML_NUMBER = re.compile(r'"[^"]*"|(?<![\w.])(\d+)([eE][+-]?\d+)')
 
 
+def beside(attributes: Mapping[str, Any], **own: Any) -> dict[str, Any]:
+    """Both in one record. An attribute may clash, as a link's `source` in the literature does.
+
+    It then gets an underscore, which the name of a trait loses again.
+    """
+    clashing = [name for name in own if str(attributes.get(name, own[name])) != str(own[name])]
+    return {**attributes, **own, **{f"{name}_": attributes[name] for name in clashing}}
+
+
 def is_gml(text: str) -> bool:
     """Whether a text begins as GML does."""
     return bool(_GML.search(text[:2000]))
@@ -59,8 +68,8 @@ def from_networkx(origin: str, graph: nx.Graph, reading: Reading) -> Draft:
     def key(node: object) -> object:
         return str(node) if isinstance(node, tuple) else node
 
-    nodes = [{**data, "id": key(node)} for node, data in graph.nodes(data=True)]
-    edges = [{**data, "source": key(a), "target": key(b)} for a, b, data in graph.edges(data=True)]
+    nodes = [beside(data, id=key(node)) for node, data in graph.nodes(data=True)]
+    edges = [beside(data, source=key(a), target=key(b)) for a, b, data in graph.edges(data=True)]
     return from_parts(origin, nodes, edges, graph.graph, graph.is_directed(), reading)
 
 
@@ -99,7 +108,7 @@ def from_graphml(origin: str, text: str, reading: Reading) -> Draft:
                     record[names[data.get("key")]] = data.text
                 elif drawn := data.findtext(".//{*}NodeLabel"):  # As yEd keeps names.
                     record["label"] = drawn
-            found.append(record | {name: element.get(name) for name in own})
+            found.append(beside(record, **{name: element.get(name) for name in own}))
         return found
 
     edges = graph.findall(".//{*}edge")

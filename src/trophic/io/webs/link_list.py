@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from trophic.errors import InputError, ended, listed, quoted, unknown
@@ -217,17 +217,14 @@ def _keys(
     """The key of each first end and then each second end ("" if missing), and each key's name."""
     cells = [*table.columns[ends.first], *table.columns[ends.second]]
     spelling = {c: "" if c not in known and is_missing(c) else c for c in dict.fromkeys(cells)}
-    if not known and reading.duplicates != "separate":
-        # Short codes such as "c" and "C" may well differ on purpose.
+    if not known and reading.duplicates != "separate" and (mixed := case_twins(spelling.values())):
         counts = Counter(cells)
-        alike = grouped((name.casefold(), name) for name in spelling.values() if len(name) > 3)
-        if mixed := [names for names in alike.values() if len(names) > 1]:
-            spelling |= {n: max(names, key=counts.__getitem__) for names in mixed for n in names}
-            shown = listed(map(" = ".join, mixed), 4)
-            reading.note(
-                f"Names that differ only in case were merged: {ended(shown)} "
-                "--duplicates separate keeps them apart."
-            )
+        spelling |= {n: max(names, key=counts.__getitem__) for names in mixed for n in names}
+        shown = listed(map(" = ".join, mixed), 4)
+        reading.note(
+            f"Names that differ only in case were merged: {ended(shown)} "
+            "--duplicates separate keeps them apart."
+        )
     cells = [spelling[cell] for cell in cells]
     for header, marks in zip(sides.table.headers, sides.table.columns, strict=True):
         if known or header not in {*vocabulary.STAGE_HEADERS, "id", "node_id"}:
@@ -243,6 +240,12 @@ def _keys(
                 "--duplicates separate keeps them apart."
             )
     return cells, {cell: cell for cell in spelling.values()}
+
+
+def case_twins(names: Iterable[str]) -> list[list[str]]:
+    """The names that differ only in case. Short codes such as "c" and "C" may do so on purpose."""
+    alike = grouped((name.casefold(), name) for name in names if len(name) > 3)
+    return [group for group in alike.values() if len(group) > 1]
 
 
 def _add_species_traits(draft: Draft, table: Table, keys: list[str], reading: Reading) -> None:

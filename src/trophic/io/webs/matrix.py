@@ -59,7 +59,7 @@ def _links(matrix: Matrix, keys: list[str], reading: Reading) -> dict[tuple[str,
     if unknown or (negative and not reading.signs):
         _refuse(matrix, unknown or negative, bool(unknown))
     zeros = any(value == 0 for value in values.values())
-    if gaps := {c for c in distinct if c not in values and (zeros or c not in "-.")}:
+    if gaps := {c for c in distinct if c not in values and (zeros or c not in ("", "-", "."))}:
         count = sum(column.count(cell) for column in matrix.cells for cell in gaps)
         reading.note(f"{grid.origin}: blank or missing entries count as no link ({count:,} cells).")
 

@@ -6,7 +6,7 @@ import codecs
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from trophic.errors import InputError, quoted, unknown
+from trophic.errors import InputError, one_or_more, quoted, unknown
 from trophic.io.webs.vocabulary import ROLES
 
 _CHOICES = {
@@ -46,7 +46,7 @@ class Reading:
         if self.encoding is not None:
             try:
                 "".encode(codecs.lookup(self.encoding).name)
-            except (LookupError, ValueError):
+            except (LookupError, TypeError, ValueError):
                 usual = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "mac-roman", "shift-jis")
                 raise unknown("encoding", self.encoding, usual, "--encoding") from None
 
@@ -70,7 +70,7 @@ class Reading:
 
 def several(given: str | Iterable[str] | None) -> tuple[str, ...]:
     """One text, many or none, as a tuple."""
-    return (given,) if isinstance(given, str) else tuple(map(str, given or ()))
+    return () if given is None else tuple(one_or_more(given))
 
 
 def assignments(option: str, given: Mapping[str, object] | Iterable[str] | None) -> dict[str, str]:

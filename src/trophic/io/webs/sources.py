@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from trophic.errors import InputError, ended, listed, quoted, suggestion, unknown
+from trophic.errors import InputError, ended, listed, quoted, suggestion
 from trophic.io.webs import (
     files,
     graphs,
@@ -25,10 +25,10 @@ from trophic.io.webs import (
     vocabulary,
 )
 from trophic.io.webs import grid as grids
+from trophic.io.webs import table as tables
 from trophic.io.webs.draft import Draft
 from trophic.io.webs.grid import Grid
 from trophic.io.webs.reading import Reading
-from trophic.io.webs.table import position
 
 _TABLES = (".csv", ".tsv", ".txt", ".tab", ".xls", ".xlsx", ".xlsm", ".ods")
 _LINKS = re.compile(r"links?|edges?|edgelist|interactions?|matrix")
@@ -77,8 +77,8 @@ def _from_folder(folder: Path, nodes: Any, sheet: str | int | None, reading: Rea
         paths = sorted(p for p in folder.iterdir() if p.is_file() and p.name[0] not in ".~")
     except OSError as error:
         raise InputError(f"Cannot read {folder}: {error.strerror}. Check the path.") from None
-    tables = [p for p in paths if p.suffix.lower() in _TABLES]
-    links = _file_for(tables, _LINKS, ("links", "trophic_links"))
+    listings = [p for p in paths if p.suffix.lower() in _TABLES]
+    links = _file_for(listings, _LINKS, ("links", "trophic_links"))
     if links is None and (saved := [p for p in paths if p.suffix.lower() == ".json"]):
         _refuse_sheet(folder.name, sheet)
         files.check_bytes(folder.name, sum(path.stat().st_size for path in saved))
@@ -90,7 +90,7 @@ def _from_folder(folder: Path, nodes: Any, sheet: str | int | None, reading: Rea
             + (f" It holds: {listed(p.name for p in paths)}." if paths else "")
         )
     if nodes is None:
-        nodes = _file_for([p for p in tables if p != links], _NODES, ("nodes",))
+        nodes = _file_for([p for p in listings if p != links], _NODES, ("nodes",))
     draft = _from_file(links, nodes, sheet, reading)
     if (properties := folder / "properties.csv") in paths:
         _add_properties(draft, _grid_of(properties, "", reading), reading)
@@ -154,12 +154,7 @@ def _from_workbook(
 
 
 def _sheet(origin: str, names: list[str], wanted: str) -> str:
-    found = position(names, wanted)
-    if found is None and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-        found = int(wanted) - 1
-    if found is None:
-        raise unknown("sheet", wanted, names, origin)
-    return names[found]
+    return names[tables.chosen("sheet", names, wanted, origin)]
 
 
 def _holds_web(grid: Grid, reading: Reading) -> bool:
@@ -219,7 +214,7 @@ def _reader(grid: Grid, reading: Reading) -> Callable[[Collection[str]], Draft]:
         row, ends = headed
         if not (matrix_layout.shared_names(grid) > 1 if ends.clue else matrix_layout.find(grid)):
             return partial(link_list.read, grid, row, ends, reading=reading)
-    named = [reading.columns[role] for role in ("resource", "consumer") if role in reading.columns]
+    named = [*filter(None, map(reading.columns.get, ("resource", "consumer")))]
     if not named and node_table.is_one(grid):
         raise InputError(
             f"{grid.origin} is a table of species, with no links. Give the folder that also holds "
@@ -232,7 +227,7 @@ def _reader(grid: Grid, reading: Reading) -> Callable[[Collection[str]], Draft]:
         return partial(link_list.read, grid, None, numbered, reading=reading)
     headers = [*filter(None, max(grid.rows[: grids.HEAD], key=grids.filled))]
     for header in named:
-        if position(headers, header) is None:
+        if tables.position(headers, header) is None:
             raise InputError(
                 f"{grid.origin} has no column {quoted(header)}. {suggestion(header, headers)}"
             )
@@ -275,7 +270,7 @@ def _rows(source: Any) -> list[list[object]]:
         ]
     if hasattr(source, "toarray"):
         source = source.toarray()
-    if isinstance(source, np.ndarray):
+    if isinstance(source, np.ndarray) and source.ndim == 2:
         source = source.tolist()
     if isinstance(source, list | tuple) and all(isinstance(row, list | tuple) for row in source):
         return [list(row) for row in source]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 
 from trophic.errors import InputError, listed, unknown
 from trophic.io.webs import vocabulary
-from trophic.io.webs.cells import Numbers, as_cell
+from trophic.io.webs.cells import Numbers, as_cell, readings
 from trophic.io.webs.grid import Grid, filled
 from trophic.io.webs.reading import Reading
 
@@ -30,12 +31,7 @@ class Table:
 
     def column(self, wanted: str) -> int:
         """The position of the column that the user names by its header or its number from 1."""
-        found = position(self.headers, wanted)
-        if found is None and wanted.isdecimal() and 1 <= int(wanted) <= len(self.headers):
-            found = int(wanted) - 1
-        if found is None:
-            raise unknown("column", wanted, filter(None, self.headers), self.origin)
-        return found
+        return chosen("column", self.headers, wanted, self.origin)
 
     def likeliest(self, spellings: str) -> list[int]:
         """The columns headed by one of the `spellings`, the most certain first."""
@@ -59,8 +55,25 @@ def position(texts: Sequence[str], wanted: str) -> int | None:
     """Where `wanted` is among the texts: as typed, or else regardless of case and punctuation."""
     if wanted in texts:
         return texts.index(wanted)
-    key = vocabulary.folded(wanted)
-    return next((k for k, text in enumerate(texts) if vocabulary.folded(text) == key), None)
+    key = _likeness(wanted)
+    return next((k for k, text in enumerate(texts) if _likeness(text) == key), None)
+
+
+def _likeness(text: str) -> object:
+    """Punctuation counts among digits: plot 1.5 is not plot 15."""
+    if values := readings(text):
+        return next(iter(values.values()))
+    return vocabulary.folded(text), re.findall(r"\d+", text)
+
+
+def chosen(kind: str, texts: Sequence[str], wanted: str, origin: str) -> int:
+    """The position of the text that the user names, or numbers from 1."""
+    found = position(texts, wanted)
+    if found is None and wanted.isdecimal() and 1 <= int(wanted) <= len(texts):
+        found = int(wanted) - 1
+    if found is None:
+        raise unknown(kind, wanted, filter(None, texts), origin)
+    return found
 
 
 def from_grid(grid: Grid, header: int | None, reading: Reading) -> Table:

@@ -7,7 +7,7 @@ import io
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -15,8 +15,9 @@ from trophic._atomic import replacing_files, write
 from trophic.errors import InputError, TrophicWarning, ended, listed, quoted, unknown
 from trophic.io.spreadsheet import guarded
 from trophic.io.webs.cells import is_missing, tidy
-from trophic.io.webs.graphs import ORIENTATION
-from trophic.io.webs.vocabulary import is_total
+from trophic.io.webs.graphs import ORIENTATION, beside
+from trophic.io.webs.link_list import case_twins
+from trophic.io.webs.vocabulary import is_feeding, is_total
 from trophic.web.web import Trait, Web, require_web
 
 _BY_SUFFIX = {"": "folder", ".csv": "links", ".tsv": "links", ".graphml": "graphml"}
@@ -53,12 +54,26 @@ def write_web(web: Web, path: str | os.PathLike[str], *, layout: str | None = No
                 f"In a table, the name {quoted(name)} reads as a missing value or a total. "
                 "Rename the species, or write GraphML."
             )
-    if untidy := [name for name in web.species if tidy(name) != name]:
-        _warn(f"These names will be read back without stray spaces: {ended(listed(untidy, 6))}")
+    for change in _changes(web, layout):
+        _warn(change)
     try:
         _WRITERS[layout](web, path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+
+
+def _changes(web: Web, layout: str) -> Iterator[str]:
+    """How the file will read otherwise than the web that was written."""
+    if untidy := [name for name in web.species if tidy(name) != name]:
+        yield f"These names will be read back without stray spaces: {ended(listed(untidy, 6))}"
+    if layout == "links" and (twins := case_twins(web.species)):
+        shown = listed(map(" and ".join, twins), 4)
+        yield f"To keep {shown} apart, read the file with --duplicates separate."
+    if layout in ("folder", "links") and 0 in web.link_traits.get("weight", ()):
+        yield "In a table, a weight of 0 is read as no link. Write GraphML to keep those links."
+    types = web.link_traits.get("link_type", ())
+    if layout != "matrix" and not all(is_feeding(str(each)) for each in types):
+        yield "Some link types are not feeding, so read the file with --link-types all."
 
 
 def _warn(message: str) -> None:
@@ -138,7 +153,7 @@ def _write_graphml(web: Web, path: Path) -> None:
     )
     nodes = [ElementTree.SubElement(graph, "node", id=name) for name in web.species]
     edges = [ElementTree.SubElement(graph, "edge", source=r, target=c) for r, c in web.links]
-    add("node", nodes, {**web.traits, "name": web.species})
+    add("node", nodes, beside(web.traits, name=web.species))
     add("edge", edges, web.link_traits)
     root.append(graph)
     ElementTree.indent(root)
