@@ -93,11 +93,12 @@ def chaos_set(report: Report, maps: Panels, slices: Panels) -> None:
         bool(collapsed.any()),
         measured=f"{_share(collapsed):.0%} of the map, by crossing the threshold of 1e-30.",
     )
+    pair = (to_c.present == "CP") & ~to_c.unbounded
     report.claim(
         "7",
         "Chaos set, input to C: at the highest A and w, C and P persist without R.",
-        _share((to_c.present == "CP") & ~to_c.unbounded, to_c.corner) > 0,
-        measured=_in_corner(to_c, "CP"),
+        _share(pair, to_c.corner) > _MOST,
+        measured=_in_corner(to_c, pair),
     )
     alone, with_p = both.present == "R", both.present == "RP"
     rows = with_p.any(axis=0)
@@ -114,16 +115,17 @@ def chaos_set(report: Report, maps: Panels, slices: Panels) -> None:
     report.claim(
         "9",
         "Chaos set, input to both: at the highest A and w, P alone is left.",
-        _share(both.present == "P", both.corner) > 0,
-        measured=_in_corner(both, "P"),
+        _share(both.present == "P", both.corner) > _MOST,
+        measured=_in_corner(both, both.present == "P"),
     )
 
 
-def _in_corner(cells: Cells, species: str) -> str:
+def _in_corner(cells: Cells, claimed: Mask) -> str:
     names, counts = np.unique(cells.present[cells.corner], return_counts=True)
     usual = "+".join(names[counts.argmax()]) or "nothing"
-    found = _share(cells.present == species, cells.corner)
-    return f"{found:.0%} of that corner; the usual outcome there is {usual}."
+    return (
+        f"{_share(claimed, cells.corner):.0%} of that corner; the usual outcome there is {usual}."
+    )
 
 
 def orbit_diagrams(report: Report, maps: Panels, slices: Panels) -> None:
@@ -135,8 +137,8 @@ def orbit_diagrams(report: Report, maps: Panels, slices: Panels) -> None:
         np.maximum.accumulate(chaotic, axis=0) & np.maximum.accumulate(chaotic[::-1], axis=0)[::-1]
     )
     crossings = np.diff(simple, axis=0).sum(axis=0).mean()
-    halvings = "".join({8: "8", 4: "4", 2: "", 1: ""}.get(peaks, "x") for peaks in stages)  # type: ignore[call-overload]
-    returns = "848" in "".join(stage for stage, _ in itertools.groupby(halvings))
+    longer = [peaks for peaks, _ in itertools.groupby(p for p in stages if p > 2)]
+    returns = any(longer[k : k + 3] == [8, 4, 8] for k in range(len(longer)))
     report.claim(
         "10",
         "Chaos set: borders are ragged, simple cycles lie within chaos, and 8 peaks give way "

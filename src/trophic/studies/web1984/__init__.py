@@ -36,7 +36,7 @@ _CHARTS = {
 }
 _READINGS = (
     ("misprint", "A prey loses its share of a predator's intake, as in the report's program."),
-    ("assumed", "Ceilings start at M / 10^(level - 1), as in the text, and belong to a level."),
+    ("assumed", "Ceilings belong to a level, and start at M, M / 10, ... as in the text."),
     ("assumed", "The threshold is 1e-20 of the level's total start, as in the program."),
     ("assumed", "With ten species a level, the smallest attack rate stays 0.2."),
     ("assumed", "A species that ends below 1e-4, and has halved since t = 7220, counts as lost."),
@@ -170,7 +170,7 @@ def _strategies(report: trophic.Report, fates: Mapping[str, Fates]) -> None:
         "report does not state the energy input of either experiment."
     )
     rows = [
-        (name, *claims.leads(fates, name[:4], level))
+        (name, *claims.leads(fates, level))
         for name, level in (("herbivores", 2), ("carnivores", 3))
     ]
     report.table(
@@ -182,6 +182,7 @@ def _strategies(report: trophic.Report, fates: Mapping[str, Fates]) -> None:
     )
     cells = published.strategy_cells(fates).drop(columns="treatment")
     cells = cells.round({"success": 3, "expected": 1, "sd": 1, "z": 1})
+    cells["z"] += 0  # No negative zero.
     report.table("table-8", cells, "Table 8: the survival of common and of rare herbivores.")
 
 

@@ -7,13 +7,27 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 import trophic
-from trophic.studies.web1984.experiments import BONUSES, SUNS, WIDE_SUNS, Array, Fates
+from trophic.studies.web1984.experiments import (
+    BONUSES,
+    GENERALIST,
+    POSITIONS,
+    SPECIALIST,
+    SUNS,
+    WIDE_SUNS,
+    Array,
+    Fates,
+)
 
 _All = Mapping[str, Fates]
 
 
 def judge(report: trophic.Report, fates: _All) -> None:
     """Add each claim to the report."""
+    report.heading("How the claims are read")
+    report.text(
+        "Treatments are compared web by web, and a difference counts only if its mean is more than "
+        "two standard errors from 0. Claims 2 and 3 are about the order of shares and of medians."
+    )
     for claim in (
         _curvature,
         _selection,
@@ -30,26 +44,34 @@ def judge(report: trophic.Report, fates: _All) -> None:
         claim(report, fates)
 
 
-def leads(fates: _All, name: str, level: int) -> tuple[float, float]:
+def leads(fates: _All, level: int) -> tuple[float, float]:
     """In the position experiment, how often specialists keep more species, and generalists."""
-    specialists, generalists = (fates[f"pos_{name}{d}"].richness[:, level - 1] for d in (2, 4))
-    lead = _known(specialists - generalists)
+    lead = _known(_lead(fates, level))
     return float((lead > 0).mean()), float((lead < 0).mean())
+
+
+def _lead(fates: _All, level: int) -> Array:
+    """For each web, 1 if a level of specialists keeps more species, and -1 if generalists do."""
+    specialists, generalists = (
+        fates[f"pos_{POSITIONS[level]}{diet}"].richness[:, level - 1]
+        for diet in (SPECIALIST, GENERALIST)
+    )
+    return np.asarray(np.sign(specialists - generalists))
 
 
 def _curvature(report: trophic.Report, fates: _All) -> None:
     flat, curved = fates["k0"], fates["k3"]
     gain = curved.richness - flat.richness
-    eaten = [_mean(each.extinctions["predation"])[1] for each in (flat, curved)]
+    before, after = (each.extinctions["predation"][:, 1] for each in (flat, curved))
     report.claim(
         "1",
         "A more curved feeding response need not help species persist: some level keeps fewer, "
         "and more herbivores fall to predation.",
         any(_clearly_above_zero(-level) for level in gain.T),
-        eaten[1] > eaten[0],
+        _clearly_above_zero(after - before),
         measured=f"From k = 0 to 3, survivors per web change by {_each(_mean(gain), '+.2f')} on "
-        f"levels 1 to 5. Herbivores lost to predation per 20 webs go from {20 * eaten[0]:.0f} to "
-        f"{20 * eaten[1]:.0f} (published: 19 to 42).",
+        f"levels 1 to 5. Herbivores lost to predation per 20 webs go from "
+        f"{20 * _mean(before):.0f} to {20 * _mean(after):.0f} (published: 19 to 42).",
     )
 
 
@@ -144,12 +166,13 @@ def _richness(report: trophic.Report, fates: _All) -> None:
 
 
 def _collapse(report: trophic.Report, fates: _All) -> None:
-    shares = [(_known(fates[f"sun{sun}"].height) == 1).mean() for sun in SUNS[-3:]]
+    heights = [fates[f"sun{sun}"].height for sun in SUNS[-3:]]
+    bare = [np.where(np.isnan(height), np.nan, height == 1) for height in heights]
     report.claim(
         "8",
         "Enrichment can bring a web down to its autotrophs.",
-        shares[-1] > shares[0],
-        measured=f"Only autotrophs are left in {_each(shares, '.1%')} of webs at SUN = "
+        _clearly_above_zero(bare[-1] - bare[0]),
+        measured=f"Only autotrophs are left in {_each(map(_mean, bare), '.1%')} of webs at SUN = "
         f"{_each(SUNS[-3:], 'g')} (published: 2 of 20 at the highest).",
     )
 
@@ -171,14 +194,14 @@ def _bonus(report: trophic.Report, fates: _All) -> None:
 
 def _position(report: trophic.Report, fates: _All) -> None:
     low, top = (fates["default"].survives[:, level] for level in (1, -1))
-    herbivores, carnivores = leads(fates, "herb", 2), leads(fates, "carn", 3)
+    herbivores, carnivores = leads(fates, 2), leads(fates, 3)
     report.claim(
         "10",
         "Generalists do best low in the web, and specialists higher up.",
         _clearly_above_zero(low[:, -1] - low[:, 0]),
         _clearly_above_zero(top[:, 0] - top[:, -1]),
-        herbivores[1] > herbivores[0],
-        carnivores[0] > carnivores[1],
+        _clearly_above_zero(-_lead(fates, 2)),
+        _clearly_above_zero(_lead(fates, 3)),
         measured=f"With 1 to 5 prey, herbivores survive at {_each(_mean(low))} and the top level "
         f"at {_each(_mean(top))}. Where a whole level has one strategy, specialists and "
         f"generalists lead in {herbivores[0]:.0%} and {herbivores[1]:.0%} of pairs as herbivores, "

@@ -28,6 +28,7 @@ SPECIALIST, GENERALIST = 2, 4  # Numbers of prey.
 SUNS = (0.5, 1, 2.5, 5, 10, 20)
 WIDE_SUNS = (0.3, 0.4, 0.5, 0.6, 1, 3)
 BONUSES = (0, 0.5, 1, 1.5, 3)
+POSITIONS = {2: "herb", 3: "carn"}  # The levels of the position experiment.
 _DIETS = {"S": SPECIALIST, "G": GENERALIST}
 
 EXPERIMENTS: dict[str, dict[str, dict[str, Any]]] = {
@@ -43,7 +44,7 @@ EXPERIMENTS: dict[str, dict[str, dict[str, Any]]] = {
     "strategies": {
         **{
             f"pos_{name}{breadth}": {"levels": 3, "breadths": {level: breadth}}
-            for name, level in (("herb", 2), ("carn", 3))
+            for level, name in POSITIONS.items()
             for breadth in _DIETS.values()
         },
         **{
