@@ -102,8 +102,8 @@ def test_the_time_scale_follows_the_rates():
     assert examples.logistic(growth=1.5e-7).time_scale == 1e7
 
 
-@pytest.mark.parametrize(("slowest", "scale"), [(50, 1e-3), (0.1, 0.1), (1e-9, 1)])
-def test_the_time_scale_stretches_up_to_a_thousandfold_for_the_slowest(slowest, scale):
+@pytest.mark.parametrize(("slowest", "scale"), [(50, 1e-3), (1, 0.01), (1e-9, 0.1)])
+def test_the_time_scale_stretches_up_to_a_hundredfold_for_the_slowest(slowest, scale):
     species = {"alga": {"growth": 1e3, "death": 1e-9}, "fish": {"death": slowest}, "stone": {}}
     assert Model(species=species).time_scale == scale
 

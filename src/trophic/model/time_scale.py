@@ -3,13 +3,13 @@
 import numpy as np
 
 from trophic.algebra.system import Floats
-from trophic.model.names import moving_names, references
+from trophic.model.names import ONE_END, moving_names, references
 from trophic.model.values import Values, spread
 
 _KINDS = ("growth", "metabolism", "death", "outflow")
 _TIMES = np.geomspace(0.7, 7e11, 24)
 _SLOWEST_IN_UNITS = 100
-_MOST_STRETCH = 1000  # One species that hardly moves must not make every run endless.
+_MOST_STRETCH = 100  # One species that hardly moves must not make every run endless.
 
 
 def time_scales(values: Values) -> Floats:
@@ -55,10 +55,8 @@ def _turnover_times(values: Values) -> Floats:
         return found
 
     rate, moving = rates(values), {"t", *moving_names(model)}
-    formulas = [
-        text for p in processes if "rate" in p.columns for text in p.columns["rate"].formulas
-    ]
-    if any(used.name in moving for text in formulas for used in references(model, text, ("",), "")):
+    texts = (text for p in processes if "rate" in p.columns for text in p.columns["rate"].formulas)
+    if any(used.name in moving for text in texts for used in references(model, text, ONE_END, "")):
         # A seasonal rate may be 0 at the start. One that rises for ever has no usual value.
         later = np.array([rates(values.at(time)) for time in _TIMES])
         bounded = later[-6:].max(axis=0) <= 10 * later[:-6].max(axis=0)

@@ -6,6 +6,7 @@ from normal_forms import chain, closed, rivals
 import trophic
 from trophic import InputError, Model
 from trophic.analysis.stability.linear import Recovery
+from trophic.analysis.stability.search import Search
 
 
 def test_recovery_of_a_triangular_matrix():
@@ -159,3 +160,9 @@ def test_an_inflow_within_a_growth_law_leaves_no_empty_equilibrium():
 def test_an_equilibrium_that_takes_long_to_reach_is_reached():
     first = trophic.stability(rivals(0.9995, 0.999)).equilibria[0]
     assert first.reached and first.biomass["A"] == pytest.approx(0.0005 / (1 - 0.9995 * 0.999))
+
+
+def test_a_rate_near_zero_at_one_end_of_a_range_does_not_lengthen_every_run():
+    slowest = chain().set(d=1e-9)
+    assert slowest.time_scale == 100
+    assert Search.of(slowest, {"d": np.linspace(1e-9, 0.5, 5)}, 1, 0, 1e-8).time_scale == 1

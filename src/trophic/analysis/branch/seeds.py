@@ -142,11 +142,7 @@ def returns(search: Search, most_laps: int, rtol: float) -> list[Return]:
 def _near_returns(search: Search, rows: Indices, most_laps: int, rtol: float) -> list[Return]:
     verdicts, setup = search.verdicts, search.setup
     # Runs that saw few peaks in their window are slow, and are watched for longer.
-    watch = (
-        _WATCH
-        * setup.models[0].time_scale
-        * np.where(verdicts.regime[rows] == Regime.TRANSIENT, 5, 1)
-    )
+    watch = _WATCH * search.time_scale * np.where(verdicts.regime[rows] == Regime.TRANSIENT, 5, 1)
     runs = setup.runs(watch.max(), rows)
     runs.state[:] = verdicts.final[rows] * (verdicts.max[rows] > 0)
     start = runs.take(np.arange(len(rows)))

@@ -48,6 +48,11 @@ def require_steady(model: Model) -> bool:
     return setup.batch.system.memory is not None
 
 
+def _time_scale(setup: Setup) -> float:
+    """That of the middle setting. At one end of a range, some rate may be close to 0."""
+    return float(np.quantile(setup.time_scales, 0.5, method="lower"))
+
+
 @dataclass(frozen=True, eq=False)
 class Search:
     """Runs of a model from several starts at each of some settings.
@@ -75,7 +80,7 @@ class Search:
     ) -> Search:
         """Run `model` at each of the `varied` values, which are taken in parallel."""
         setup = Setup.of(model, varied, copies=starts, check=False)
-        own, scale = setup.start, model.time_scale
+        own, scale = setup.start, _time_scale(setup)
         scatter = 10 ** np.random.default_rng(seed).uniform(-1.5, 0.7, own.shape)
         start = np.where(own > 0, own, own.max() or 1.0) * scatter
         start[::starts] = own[::starts]
@@ -84,11 +89,16 @@ class Search:
 
     def remembering(self, rtol: float) -> Search:
         """The same, with every record at the level that the first run brings it to."""
-        span = (_TRANSIENT + _WINDOW) * self.setup.models[0].time_scale
+        span = (_TRANSIENT + _WINDOW) * self.time_scale
         run = self.setup.runs(span, np.zeros(1, np.intp))
         integrate(self.setup.batch, run, span, Tolerance(rtol))
         batch = Batch(self.setup.batch.system, self.setup.batch.parts, run.memory[0])
         return replace(self, setup=replace(self.setup, batch=batch))
+
+    @property
+    def time_scale(self) -> float:
+        """The unit of the spans of all runs."""
+        return _time_scale(self.setup)
 
     @cached_property
     def centres(self) -> Floats:
