@@ -1,6 +1,7 @@
 import json
 
 import examples
+import normal_forms
 import numpy as np
 import pytest
 
@@ -240,3 +241,46 @@ def test_default_spans_show_a_slow_cycle_beside_a_fast_species():
     found = trophic.classify(Model(**tables))
     assert found.regime == "cycle"
     assert found.period == pytest.approx(trophic.classify(slow).period, rel=1e-5)
+
+
+def test_a_creeping_invader_is_not_at_rest_but_a_neutral_mix_is():
+    tables = normal_forms.rivals(0.5, 0.5).to_dict()
+    tables["species"]["B"] = {"start": 1e-3, "growth": {"rate": 1e-12}}  # It ends at 2/3.
+    assert trophic.classify(Model(**tables), transient=100, window=1e4).regime == "transient"
+    neutral = trophic.classify(normal_forms.rivals(1, 1).set(A=0.2, B=0.5))
+    assert (neutral.regime, neutral.max["A"]) == ("equilibrium", pytest.approx(2 / 7))
+
+
+@pytest.mark.parametrize(("mu", "regime"), [(1e-5, "transient"), (1e-3, "cycle")])
+def test_past_a_hopf_point_a_cycle_needs_a_settled_swing(mu, regime):
+    """The radius approaches sqrt(mu) at the rate 2 mu."""
+    model = normal_forms.oscillator("mu - r2").set(mu=mu)
+    found = trophic.classify(model, transient=50_000, window=20_000)
+    assert found.regime == regime
+    assert (np.log(found.max["X"]) == pytest.approx(mu**0.5, rel=0.01)) == (regime == "cycle")
+
+
+def test_a_cycle_beside_a_slow_decline_does_not_stop_early():
+    model = with_invader(examples.rosenzweig(2), -2e-7, start=1)
+    assert trophic.classify(model, transient=1e5, window=5e4).regime == "transient"
+
+
+def test_a_window_that_holds_the_approach_gives_no_multiple_of_the_period():
+    law = "biomass * (1 + 0.3 * sin(2 * pi * t) + 0.3 * sin(2 * pi * t / 20) - biomass)"
+    model = Model(species={"R": {"start": 5, "growth": {"law": law}}})
+    assert trophic.classify(model, transient=0, window=400).regime == "transient"
+    assert trophic.classify(model, transient=40, window=400).period == pytest.approx(20)
+
+
+def test_a_brief_pulse_is_also_seen_in_the_period_after_the_window():
+    model = examples.logistic(growth=0.02, death="50 if (t + 100) % 365 < 0.01 else 0")
+    found = trophic.classify(model, transient=3650, window=3650)
+    assert (found.regime, found.period) == ("cycle", pytest.approx(365))
+    assert found.min["R"] / found.max["R"] == pytest.approx(np.exp(-0.5), rel=1e-3)
+
+
+def test_each_run_of_an_ensemble_has_its_own_default_spans():
+    model = Model(parameters={"r": 1}, species={"R": {"start": 1e-3, "growth": {"rate": "r"}}})
+    data = trophic.ensemble(model, vary={"r": [1, 1e-6]}, replicates=1, classify=True).data
+    assert (data.regime == "equilibrium").all()
+    np.testing.assert_allclose(data.lyapunov[:, 0], [-1, -1e-6])

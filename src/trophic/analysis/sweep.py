@@ -7,7 +7,7 @@ import operator
 import warnings
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -17,8 +17,8 @@ from trophic.algebra.system import Floats
 from trophic.analysis import jobs, text
 from trophic.analysis.classify import labelled
 from trophic.analysis.limits import require_memory
-from trophic.analysis.longrun.settle import WINDOW_TURNS, bytes_per_run, settle
-from trophic.analysis.longrun.verdicts import REGIMES, Protocol, Regime, Verdicts, default_spans
+from trophic.analysis.longrun.settle import WINDOW_TURNS, bytes_per_run, settle_each
+from trophic.analysis.longrun.verdicts import REGIMES, Protocol, Regime, Verdicts
 from trophic.analysis.progress import Progress
 from trophic.analysis.result import Result
 from trophic.analysis.setup import RTOL, Setup, pinned
@@ -146,9 +146,8 @@ def sweep(
     turns = int(np.clip(_ORBIT_POINTS // math.prod(shape), 2, WINDOW_TURNS))
     turns *= sum(length > 1 for length in shape) <= 1
     require_room(math.prod(shape) * (2 if carry else 1), size, turns)
-    grid = _Grid(
-        base, axes, protocol, (transient, window), turns, carry, number("reseed", reseed, 0)
-    )
+    least = number("reseed", reseed, 0)
+    grid = _Grid(base, axes, protocol, (transient, window), turns, carry, least)
     grid.check()
     for name, values in axes.items():
         _warn_if_idle(base, name, values[0])
@@ -215,25 +214,13 @@ class _Grid:
 
     def _settled(self, varied: dict[str, Floats], before: jobs.Arrays | None) -> jobs.Arrays:
         """Classify some cells, each over the spans that it would have alone."""
-        whole = Setup.of(self.model, varied, check=False)
-        start = whole.start
+        setup = Setup.of(self.model, varied, check=False)
+        start = setup.start
         if before is not None:
-            carried = before["final"] * (before["survives"] | ~whole.living)
+            carried = before["final"] * (before["survives"] | ~setup.living)
             broken = np.isin(before["regime"], (Regime.UNBOUNDED, Regime.FAILED))
             start = np.where(broken[:, None], start, np.maximum(carried, self.reseed * (start > 0)))
-        given = np.array(self.spans, dtype=float)
-        spans = np.where(np.isnan(given), default_spans(whole), given)
-        found = vars(Verdicts.blank(len(start), whole.batch.size, self.turns))
-        for transient, window in np.unique(spans, axis=0).tolist():
-            rows = np.flatnonzero((spans == (transient, window)).all(axis=1))
-            own = {name: values[rows] for name, values in varied.items()}
-            setup = whole if len(rows) == len(start) else Setup.of(self.model, own, check=False)
-            protocol = replace(self.protocol, transient=transient, window=window)
-            for name, values in vars(
-                settle(setup, protocol, turns=self.turns, start=start[rows])
-            ).items():
-                found[name][rows] = values
-        return found
+        return vars(settle_each(setup, self.protocol, self.spans, turns=self.turns, start=start))
 
     def arranged(self, values: NDArray[Any]) -> NDArray[Any]:
         """An array by line as one by axis."""

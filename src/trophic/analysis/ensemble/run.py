@@ -15,7 +15,7 @@ from trophic.analysis.ensemble.design import Cohort, Design
 from trophic.analysis.ensemble.experiment import Experiment, Preset, Source, experiment_on
 from trophic.analysis.ensemble.result import Ensemble
 from trophic.analysis.limits import require_memory
-from trophic.analysis.longrun.settle import bytes_per_run, settle
+from trophic.analysis.longrun.settle import bytes_per_run, settle_each
 from trophic.analysis.longrun.verdicts import REGIMES, Protocol
 from trophic.analysis.progress import Progress
 from trophic.analysis.result import Variables
@@ -101,6 +101,7 @@ class _Work:
     until: float
     times: Floats
     protocol: Protocol | None
+    spans: tuple[float | None, float | None]  # As given.
 
     @classmethod
     def of(cls, experiment: Experiment) -> _Work:
@@ -118,12 +119,13 @@ class _Work:
         design.check_draws()
         names = design.compartments()
         require_room(len(names))
+        given: dict[str, Any] = {"transient": None, "window": None, "extend": None}
+        given |= {} if isinstance(experiment.classify, bool) else dict(experiment.classify)
         protocol = None
         if experiment.classify is not False:
-            spans: dict[str, Any] = dict.fromkeys(("transient", "window", "extend"))
-            spans |= {} if experiment.classify is True else dict(experiment.classify)
-            protocol = Protocol.of(first, rtol=experiment.rtol, **{"early_stop": True} | spans)
-        return cls(design, {name: k for k, name in enumerate(names)}, until, times, protocol)
+            protocol = Protocol.of(first, rtol=experiment.rtol, **{"early_stop": True} | given)
+        columns = {name: k for k, name in enumerate(names)}
+        return cls(design, columns, until, times, protocol, (given["transient"], given["window"]))
 
     @property
     def chunk(self) -> int:
@@ -197,7 +199,7 @@ class _Work:
             **_censuses(setup, np.stack([setup.start, runs.state], axis=1)),
         }
         if self.protocol:
-            verdicts = settle(setup, self.protocol)
+            verdicts = settle_each(setup, self.protocol, self.spans)
             found |= {n: getattr(verdicts, n) for n in ("regime", "peaks", "period", "lyapunov")}
             found["persists"] = verdicts.survives
         return found

@@ -25,6 +25,8 @@ SETTLED = 1e-6
 CHAOTIC_GROWTH = 2.0
 """The e-folds by which neighbouring runs must part within the window to count as chaos."""
 _MOST_BEATS = 4
+_SWING = 0.01  # The part of its swing by which a cycle may miss repeating.
+_CREEP = 1e-9  # A relative change that rounding cannot add up to.
 
 
 @dataclass
@@ -58,19 +60,19 @@ class Judge:
         early, late = seen.early, seen.record.extremes
         self.high = np.maximum(early[..., MAXIMA], late[..., MAXIMA])
         self.low = np.minimum(early[..., MINIMA], late[..., MINIMA])
+        self.swing = self.high - self.low
+        self.shift = np.abs(late - early).max(axis=-1)  # Of either extreme, between the halves.
         self.unit = setup.start[self.runs.index].max(axis=1, keepdims=True)
         with np.errstate(divide="ignore", invalid="ignore"):
             self.rare = RARE * np.minimum(1, 10 ** np.ceil(np.log10(self.unit)))
-            self.range = (self.high - self.low) / self.high
+            self.range = self.swing / self.high
             self.trend = late[..., MAXIMA] / early[..., MAXIMA]
         self.alive = self.runs.state > 0
         self.fading = self.alive & (self.high < self.rare) & (self.trend < 1 - FLAT)
         self.present = self.alive & ~self.fading
         # Without a repeat to measure it against, only a clear decline tells.
-        self.sank, self.rose = (
-            late[..., MAXIMA] <= early[..., MINIMA],
-            late[..., MINIMA] >= early[..., MAXIMA],
-        )
+        self.sank = late[..., MAXIMA] <= early[..., MINIMA]
+        self.rose = late[..., MINIMA] >= early[..., MAXIMA]
         self.holding = self.alive & ~(self.fading & (self.sank | (late < 0.5 * early).all(axis=-1)))
         self.just_lost = ((seen.before > 0) & ~self.alive & (self.high >= self.rare)).any(axis=1)
 
@@ -108,9 +110,8 @@ class Judge:
         if not patient:
             soaring = (self.high > RUNAWAY * np.maximum(self.unit, 1)) & (self.trend > 1.5)
             self._close(soaring.any(axis=1), Regime.UNBOUNDED, self.holding)
-            self._moving(
-                self._close(self.open, Regime.TRANSIENT, self.holding), exponent, self.holding
-            )
+            unsettled = self._close(self.open, Regime.TRANSIENT, self.holding)
+            self._moving(unsettled, exponent, self.holding)
 
     def _rest(self, residents: Flags, leaving: Flags, time_left: float | None) -> None:
         """Stable equilibria, by Newton's method and eigenvalues."""
@@ -124,14 +125,11 @@ class Judge:
         near = rest.distance < np.maximum(rest.reach, self.noise)
         if time_left is None:
             # Further off, the approach must be as fast as the eigenvalues say that it is.
-            early, late = (
-                np.ptp(e[rows], axis=-1) for e in (self.seen.early, self.seen.record.extremes)
-            )
+            early = np.ptp(self.seen.early[rows], axis=-1)
+            late = np.ptp(self.seen.record.extremes[rows], axis=-1)
             shrunk = np.exp(np.minimum(rest.leading, 0) * self.seen.span / 4)[:, None] * early
-            approaching = ~(residents[rows] & (late > shrunk) & (self.range[rows] > FLAT)).any(
-                axis=1
-            )
-            near |= approaching & (rest.distance < 0.05)
+            lagging = residents[rows] & (late > shrunk) & (self.range[rows] > FLAT)
+            near |= ~lagging.any(axis=1) & (rest.distance < 0.05)
             stays = rest.invasion >= 0
         else:
             left = runs.state * np.exp(np.minimum(rest.invasion, 0) * time_left)
@@ -142,9 +140,8 @@ class Judge:
     def _flat(self, exponent: Floats) -> None:
         """Equilibria that Newton's method cannot confirm: neutral ones, and those under forcing."""
         flat = ~(self.present & (self.range > FLAT)).any(axis=1)
-        rows = np.flatnonzero(
-            self.open & flat & ~self.just_lost & ~(self.seen.beat > self.seen.span)
-        )
+        flat &= ~self.just_lost & ~(self.seen.beat > self.seen.span)
+        rows = np.flatnonzero(self.open & flat)
         if not len(rows):
             return
         runs, present, driven = self.runs.take(rows), self.present[rows], self.driven[rows]
@@ -153,17 +150,29 @@ class Judge:
         leading = np.where(driven, exponent[rows], leading)
         # A run can linger at a saddle for as long as it likes.
         sure = leading * self.seen.span < np.where(driven, CHAOTIC_GROWTH, 1e-2)
+        sure &= driven | ~(present & self._creeping(rows, full)).any(axis=1)
         self._at_rest(rows[sure], self.present, (runs.state * present)[sure], leading[sure])
+
+    def _creeping(self, rows: Indices, jacobians: Floats) -> Flags:
+        """The species that move one way, at a rate that no small change of the state would stop."""
+        runs = self.runs.take(rows)
+        rates = self.setup.batch.rates(runs.state, runs.time, runs=runs.index, memory=runs.memory)
+        with np.errstate(invalid="ignore"):
+            sensitivity = np.nansum(np.abs(jacobians) * runs.state[:, None], axis=-1)
+        one_way = (self.sank | self.rose) & (self.range > _CREEP)
+        return one_way[rows] & (np.abs(rates) > 100 * FLAT * sensitivity)
 
     def _settled_cycle(self) -> None:
         """Cycles that repeat so closely that the rest of the run could add nothing."""
         present = self.alive & (self.high >= self.rare / 100)
         rows, lead, peaks = self._leaders(present)
-        high, swing = self.high[rows, lead], (self.high - self.low)[rows, lead]
+        high, swing = self.high[rows, lead], self.swing[rows, lead]
         lengths = repeats.repeat_length(peaks, self._peak_tolerance(rows, lead))
         tight = repeats.repeat_length(peaks, np.minimum(SETTLED * high, 10 * SETTLED * swing))
         common = ~(present & (self.high < self.rare))[rows].any(axis=1)
-        kept = (lengths > 0) & (tight == lengths) & common
+        # A slow species changes too little in one repeat to show, but not in the whole stretch.
+        level = self._level(present, max(FLAT, self.noise))[rows]
+        kept = (lengths > 0) & (tight == lengths) & common & level
         rows, lengths, period = rows[kept], lengths[kept], repeats.period_of(peaks, lengths)[kept]
         change = self._change_per_repeat(rows, period, present)
         # A rare species must lose ground with each repeat, or it is invading.
@@ -177,14 +186,13 @@ class Judge:
         if len(retry := np.flatnonzero(lengths == 0)):
             which = (rows[retry], lead[retry])
             troughs = Peaks(*self.seen.record.turns(MINIMA, *which))
-            plain = peaks[retry].prominent(troughs, 0.01 * (self.high - self.low)[which])
+            plain = peaks[retry].prominent(troughs, _SWING * self.swing[which])
             peaks.times[retry, : plain.times.shape[1]] = plain.times
             peaks.heights[retry, : plain.times.shape[1]] = plain.heights
             peaks.count[retry] = plain.count
             lengths[retry] = repeats.repeat_length(plain, tolerance[retry])
-        # Each half of the window holds a whole repeat, so the halves must reach the same height.
-        level = ~(self.present & (np.abs(self.trend - 1) > 20 * max(FLAT, self.noise))).any(axis=1)
-        kept = (lengths > 0) & level[rows] & (2 * self.seen.beat[rows] <= self.seen.span)
+        kept = (lengths > 0) & self._halves_agree(rows, lead)
+        kept &= 2 * self.seen.beat[rows] <= self.seen.span
         rows, lengths, period = rows[kept], lengths[kept], repeats.period_of(peaks, lengths)[kept]
         # A forced cycle takes a whole number of beats. The times of its peaks say only how many.
         driven, beat = self.driven[rows], self.seen.beat[rows]
@@ -192,7 +200,7 @@ class Judge:
         lengths[driven] *= np.maximum(1, np.round(whole / period[driven])).astype(int)
         period[driven] = whole
         change = self._change_per_repeat(rows, period, self.present) * self.runs.state[rows]
-        allowed = 0.01 * (self.high - self.low) + FLAT * self.high
+        allowed = _SWING * self.swing + FLAT * self.high
         back = ~(self.present[rows] & (np.abs(change) > allowed[rows])).any(axis=1)
         # A free cycle is neutral along itself. A forced one is not.
         exponent = np.where(self.driven, exponent, 0)
@@ -200,31 +208,46 @@ class Judge:
 
     def _many_peaked(self, exponent: Floats) -> None:
         """Forced cycles with too many peaks to compare, as when days and years both matter."""
+        attracted = self.driven & (exponent * self.seen.span < -CHAOTIC_GROWTH)
+        if not attracted.any():
+            return
+        rows, lead, _ = self._leaders(self.present & attracted[:, None])
+        beat, turns = self.seen.beat[rows], self.seen.record.turn_count[rows, lead, MAXIMA]
+        many = turns * _MOST_BEATS * beat / self.seen.span > repeats.MAX_PEAKS / 2
+        likely = many & self._halves_agree(rows, lead)
         for beats in range(1, _MOST_BEATS + 1):
-            rows, lead, _ = self._leaders(self.present)
-            period = beats * self.seen.beat[rows]
-            turns = self.seen.record.turn_count[rows, lead, MAXIMA] * period / self.seen.span
-            kept = (turns > repeats.MAX_PEAKS / 2) & (2 * period <= self.seen.span)
-            kept &= exponent[rows] * self.seen.span < -CHAOTIC_GROWTH
-            rows, lead, period = rows[kept], lead[kept], period[kept]
-            record = Record.blank(self.runs.take(rows), (), 2)
-            change = self._change_per_repeat(rows, period, self.present, record)
-            back = ~(self.present[rows] & ~(np.abs(change) <= max(FLAT, self.noise))).any(axis=1)
-            peaks = record.turn_count[np.arange(len(rows)), lead, MAXIMA]
-            self._on_cycle(rows[back], self.present, peaks[back], period[back], exponent)
+            kept = likely & self.open[rows] & (2 * beats * beat <= self.seen.span)
+            tried, period = rows[kept], beats * beat[kept]
+            record = Record.blank(self.runs.take(tried), (), 2)
+            change = self._change_per_repeat(tried, period, self.present, record)
+            back = ((np.abs(change) <= max(FLAT, self.noise)) | ~self.present[tried]).all(axis=1)
+            peaks = record.turn_count[np.arange(len(tried)), lead[kept], MAXIMA]
+            self._on_cycle(tried[back], self.present, peaks[back], period[back], exponent)
+
+    def _level(self, present: Flags, within: float) -> Flags:
+        """The runs whose species reach the same heights in both halves of the stretch."""
+        return ~(present & (np.abs(self.trend - 1) > within)).any(axis=1)
+
+    def _halves_agree(self, rows: Indices, lead: Indices) -> Flags:
+        """Each half of the window holds a whole repeat of a cycle, and so has the same extremes.
+
+        Near a Hopf point the swing is small, and its change shows only against the swing itself.
+        """
+        allowed = _SWING * self.swing + self.noise * self.high
+        level = self._level(self.present, 20 * max(FLAT, self.noise))
+        return level[rows] & (self.shift <= allowed)[rows, lead]
 
     def _leaders(self, present: Flags) -> tuple[Indices, Indices, Peaks]:
         """The open runs that oscillate, the highest species that does, and its peaks."""
         varying = present & (self.range > FLAT)
         rows = np.flatnonzero(self.open & varying.any(axis=1) & ~self.just_lost)
-        lead = np.argmax(
-            np.where(varying[rows], self.setup.ranks[self.runs.index[rows]], -1), axis=1
-        )
+        ranks = self.setup.ranks[self.runs.index[rows]]
+        lead = np.where(varying[rows], ranks, -1).argmax(axis=1)
         return rows, lead, Peaks(*self.seen.record.turns(MAXIMA, rows, lead))
 
     def _peak_tolerance(self, rows: Indices, lead: Indices) -> Floats:
-        high, swing = self.high[rows, lead], (self.high - self.low)[rows, lead]
-        return np.asarray(np.maximum(np.minimum(FLAT * high, 0.01 * swing), self.noise * high))
+        high, swing = self.high[rows, lead], self.swing[rows, lead]
+        return np.asarray(np.maximum(np.minimum(FLAT * high, _SWING * swing), self.noise * high))
 
     def _change_per_repeat(
         self, rows: Indices, period: Floats, present: Flags, record: Record | None = None
@@ -255,11 +278,9 @@ class Judge:
     def _irregular(self, growth: Floats, exponent: Floats) -> None:
         varying = self.holding & (self.range > FLAT)
         early, late = self.seen.early, self.seen.record.extremes
-        apart = self.sank | self.rose
         moved = (late > 10 * early).all(axis=-1) | (early > 10 * late).all(axis=-1)
-        unsettled = (varying & (apart | moved | (self.high < self.rare) & (self.trend > 2))).any(
-            axis=1
-        )
+        invading = (self.high < self.rare) & (self.trend > 2)
+        unsettled = (varying & (self.sank | self.rose | moved | invading)).any(axis=1)
         rows, _, peaks = self._leaders(self.holding & ~unsettled[:, None])
         steady = (peaks.count >= 8) & ~repeats.drifts(peaks)
         chaotic = self._flags(rows[steady & (growth[rows] > CHAOTIC_GROWTH)])
@@ -270,7 +291,7 @@ class Judge:
         neutral &= ~((self.seen.beat > 0) & (growth < -CHAOTIC_GROWTH))[rows]
         repeating = repeats.repeat_length(peaks, FLAT * peaks.heights[:, 0]) > 0
         # A lead species that repeats while another does not is one of two free oscillators.
-        others = np.abs(late - early).max(axis=-1) <= 0.01 * (self.high - self.low)
+        others = self.shift <= _SWING * self.swing
         repeating &= (peaks.count >= 48) & (others | ~varying)[rows].all(axis=1)
         torus = self._flags(rows[neutral & (repeating | steady & repeats.fills_a_band(peaks))])
         self._moving(self._close(torus, Regime.QUASIPERIODIC, self.holding), exponent, self.holding)
@@ -285,9 +306,8 @@ class Judge:
         self._close(self._flags(rows), Regime.EQUILIBRIUM, residents)
         numbers = self.runs.index[rows]
         self.verdicts.peaks[numbers], self.verdicts.lyapunov[numbers] = 0, leading
-        self.verdicts.regime[numbers[~self.verdicts.survives[numbers].any(axis=1)]] = (
-            Regime.COLLAPSED
-        )
+        lifeless = ~self.verdicts.survives[numbers].any(axis=1)
+        self.verdicts.regime[numbers[lifeless]] = Regime.COLLAPSED
         self._values(rows, state, state)
 
     def _moving(self, rows: Indices, exponent: Floats, present: Flags) -> None:
@@ -301,19 +321,15 @@ class Judge:
                 times, values = (v[..., : kept.shape[-1]] for v in every)
                 repeated = times <= times[..., :1] - 0.999 * verdicts.period[numbers, None, None]
                 values = np.where(repeated, np.nan, values)
-                turning = (present & (self.range[rows] > FLAT) & ~np.isnan(values[..., 0]))[
-                    ..., None
-                ]
+                turning = present & (self.range[rows] > FLAT) & ~np.isnan(values[..., 0])
                 place = (numbers, slice(None), slice(values.shape[-1]))
-                kept[place] = np.where(turning, values, kept[place])
+                kept[place] = np.where(turning[..., None], values, kept[place])
 
     def _values(self, rows: Indices, low: Floats, high: Floats) -> None:
         numbers, verdicts = self.runs.index[rows], self.verdicts
         verdicts.min[numbers], verdicts.max[numbers] = low, high
-        verdicts.minima[numbers, :, :1], verdicts.maxima[numbers, :, :1] = (
-            low[..., None],
-            high[..., None],
-        )
+        verdicts.minima[numbers, :, :1] = low[..., None]
+        verdicts.maxima[numbers, :, :1] = high[..., None]
 
     def _close(self, which: Flags, regime: Regime, present: Flags) -> Indices:
         rows = np.flatnonzero(which & self.open)

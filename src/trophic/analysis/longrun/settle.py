@@ -1,12 +1,13 @@
 """Takes runs through their transient and their window, and lets go of each as soon as it can."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from trophic.algebra.system import Floats
+from trophic.algebra.system import Floats, Indices
 from trophic.analysis.longrun.judge import Judge, Watched
-from trophic.analysis.longrun.verdicts import Protocol, Verdicts
+from trophic.analysis.longrun.verdicts import Protocol, Verdicts, default_spans
 from trophic.analysis.setup import Setup
 from trophic.engine import rhythm
 from trophic.engine.explicit import Tolerance
@@ -42,60 +43,109 @@ def settle(
         start: In place of the models' own.
         report: Called now and then with the fraction done.
     """
-    # A forced run never stops early, and its exponent may be negative, which long steps would hide.
-    batch, tolerance = (
-        setup.batch,
-        Tolerance(protocol.rtol, tangent=1e-4 if setup.forced else np.inf),
-    )
-    verdicts = Verdicts.blank(len(batch), batch.size, turns)
-    runs = setup.runs(protocol.attempts[-1][1])
-    if start is not None:
-        runs.state[:] = start
-    # A model that changes with time, or remembers, can look settled and yet not be.
-    may_stop = protocol.early_stop and not setup.forced and batch.system.memory is None
-    now = 0.0
+    verdicts = Verdicts.blank(len(setup.batch), setup.batch.size, turns)
+    _Settling(setup, protocol, verdicts, np.arange(len(setup.batch)), start, report).finish()
+    return verdicts
 
-    def advance(until: float, record: Record | None = None) -> None:
-        told = report and (lambda time: report(min(1.0, time / closes)))
-        integrate(batch, runs, until, tolerance, record=record, report=told)
 
-    def watch(until: float, kept: int) -> Judge:
-        before, record = runs.state.copy(), Record.blank(runs, (), kept)
-        advance((now + until) / 2, record)
+def settle_each(
+    setup: Setup,
+    protocol: Protocol,
+    given: tuple[float | None, float | None],
+    *,
+    turns: int = 0,
+    start: Floats | None = None,
+) -> Verdicts:
+    """As `settle`, but over each run's own default for a transient or window not `given`."""
+    verdicts = Verdicts.blank(len(setup.batch), setup.batch.size, turns)
+    spans = np.tile(np.array(given, dtype=float), (len(setup.batch), 1))
+    if None in given:
+        spans = np.where(np.isnan(spans), default_spans(setup), spans)
+    for transient, window in np.unique(spans, axis=0).tolist():
+        index = np.flatnonzero((spans == (transient, window)).all(axis=1))
+        own = replace(protocol, transient=transient, window=window)
+        _Settling(setup, own, verdicts, index, start, None).finish()
+    return verdicts
+
+
+class _Settling:
+    """The runs at `index`, as far as they have no entry in `verdicts` yet."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        protocol: Protocol,
+        verdicts: Verdicts,
+        index: Indices,
+        start: Floats | None,
+        report: Callable[[float], None] | None,
+    ) -> None:
+        self.setup, self.attempts, self.verdicts = setup, protocol.attempts, verdicts
+        # The exponent of a forced run may be negative, which long steps would hide.
+        self.tolerance = Tolerance(protocol.rtol, tangent=1e-4 if setup.forced else np.inf)
+        # A model that changes with time, or remembers, can look settled and yet not be.
+        has_history = setup.forced or setup.batch.system.memory is not None
+        self.may_stop = protocol.early_stop and not has_history
+        # A cycle is checked for one more period, which may be half as long as the window.
+        opens, closes = self.attempts[-1]
+        self.runs = setup.runs(closes + (closes - opens) / 2, index)
+        if start is not None:
+            self.runs.state[:] = start[index]
+        self.report, self.now, self.closes = report, 0.0, closes
+
+    def finish(self) -> None:
+        with one_blas_thread(self.setup.batch.size):
+            for opens, closes in self.attempts:
+                self.closes = closes
+                self._transient(opens)
+                if len(self.runs):
+                    self._window()
+                if not len(self.runs):
+                    return
+
+    def _transient(self, opens: float) -> None:
+        began, self.runs.tangent = self.now, None
+        probe = min((self.closes - opens) / 4, (opens - began) / 16)
+        for fraction in _PROBES if probe else ():
+            until = began + (opens - began) * fraction
+            self._advance(until - probe)
+            if fraction == 1:  # The tangent needs time to find the direction of most growth.
+                self.runs.tangent = _displacement(self.runs)
+            judge = self._watch(until, _PROBE_TURNS)
+            if self.may_stop:
+                judge.for_certain(opens - until)
+            self.runs = self.runs.take(judge.open)
+            if not len(self.runs):
+                return
+
+    def _window(self) -> None:
+        if self.runs.tangent is None:
+            self.runs.tangent = _displacement(self.runs)
+        first = self.runs.take(np.arange(len(self.runs)))
+        judge = self._watch(self.closes, WINDOW_TURNS)
+        growth = _log_size(self.setup, self.runs, judge) - _log_size(self.setup, first, judge)
+        judge.at_last(growth, patient=self.closes < self.attempts[-1][1])
+        self.runs = self.runs.take(judge.open)
+
+    def _watch(self, until: float, turns: int) -> Judge:
+        batch, runs, since = self.setup.batch, self.runs, self.now
+        before, record = runs.state.copy(), Record.blank(runs, (), turns)
+        self._advance((since + until) / 2, record)
         early, record.extremes[...] = record.extremes.copy(), runs.state[..., None]
-        advance(until, record)
+        self._advance(until, record)
         beat = np.zeros(len(runs))
-        if setup.forced and kept == WINDOW_TURNS:
-            beat = rhythm.periods(batch, now, until - now)[batch.sources(runs.index, len(runs))]
-        judge = Judge(
-            setup, Watched(runs, record, early, before, until - now, beat), verdicts, tolerance
-        )
+        if self.setup.forced and turns == WINDOW_TURNS:
+            beat = rhythm.periods(batch, since, until - since)[batch.sources(runs.index, len(runs))]
+        seen = Watched(runs, record, early, before, until - since, beat)
+        judge = Judge(self.setup, seen, self.verdicts, self.tolerance)
         judge.stopped()
         return judge
 
-    with one_blas_thread(batch.size):
-        for opens, closes in protocol.attempts:
-            began, runs.tangent = now, None
-            probe = min((closes - opens) / 4, (opens - began) / 16)
-            for fraction in _PROBES if probe else ():
-                until = began + (opens - began) * fraction
-                advance(now := until - probe)
-                if fraction == 1:  # The tangent needs time to find the direction of most growth.
-                    runs.tangent = _displacement(runs)
-                judge, now = watch(until, _PROBE_TURNS), until
-                if may_stop:
-                    judge.for_certain(opens - now)
-                if not len(runs := runs.take(judge.open)):
-                    return verdicts
-            if runs.tangent is None:
-                runs.tangent = _displacement(runs)
-            first = runs.take(np.arange(len(runs)))
-            judge, now = watch(closes, WINDOW_TURNS), closes
-            growth = _log_size(setup, runs, judge) - _log_size(setup, first, judge)
-            judge.at_last(growth, patient=closes < protocol.attempts[-1][1])
-            if not len(runs := runs.take(judge.open)):
-                break
-    return verdicts
+    def _advance(self, until: float, record: Record | None = None) -> None:
+        report = self.report
+        told = report and (lambda time: report(min(1.0, time / self.closes)))
+        integrate(self.setup.batch, self.runs, until, self.tolerance, record=record, report=told)
+        self.now = until
 
 
 def _displacement(runs: Runs) -> Floats:

@@ -29,8 +29,6 @@ class Regime(enum.IntEnum):
 
 
 REGIMES = tuple(regime.name.lower() for regime in Regime)
-
-
 _SEASONS = 24
 
 
@@ -55,10 +53,8 @@ class Protocol:
         early_stop: bool,
     ) -> Protocol:
         """Spans that are not given are the model's `default_spans`."""
-        usual, chosen = (
-            default_spans(Setup.of(model))[0].tolist(),
-            transient is not None or window is not None,
-        )
+        usual = default_spans(Setup.of(model))[0].tolist()
+        chosen = transient is not None or window is not None
         return cls(
             usual[0] if transient is None else number("transient", transient, 0),
             usual[1] if window is None else positive("window", window),
