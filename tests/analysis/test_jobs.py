@@ -121,6 +121,8 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(expected):
 
         found = trophic.sweep(CHAIN, GRID, **SPANS, scheduler=client, progress=kill_one)
         assert not victims
+        with pytest.warns(trophic.TrophicWarning, match="workers has no effect"):
+            trophic.sweep(CHAIN, w=[0.5], **SPANS, scheduler=client, workers=1)
         xr.testing.assert_identical(found.data, expected)
 
         process = launch(

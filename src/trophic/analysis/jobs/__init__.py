@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from trophic.analysis.progress import Progress, tracking
 from trophic.engine.threads import one_blas_thread, spread, worker_count
+from trophic.errors import TrophicWarning
 
 Folder = str | os.PathLike[str]
 Arrays = dict[str, NDArray[Any]]
@@ -31,6 +33,11 @@ class Options:
     checkpoint: Folder | None = None
     progress: Progress = True
 
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.scheduler is not None:
+            message = "workers has no effect with a scheduler: the cluster uses all its threads."
+            warnings.warn(message, TrophicWarning, stacklevel=4)
+
 
 def collect(
     work: Work, total: int, *, chunk: int, label: str, identity: Mapping[str, Any], options: Options
@@ -42,14 +49,8 @@ def collect(
         identity: Everything that the result depends on; a checkpoint of another job is refused.
     """
     workers = worker_count(options.workers)
-    if options.checkpoint is None and options.scheduler is None:
-        # Whole rounds of chunks keep the workers busy to the end, and several even out their costs.
-        rounds = max(
-            math.ceil(total / chunk / workers), min(4, total // (256 * workers)) * (workers > 1)
-        )
-        chunk = math.ceil(total / (rounds * workers))
-    else:  # The same chunks for any number of workers, and enough of them to share out.
-        chunk = min(chunk, max(math.ceil(total / 16), min(chunk // 16 + 1, 32)))
+    local = options.checkpoint is None and options.scheduler is None
+    chunk = _even_chunk(total, chunk, workers) if local else _fixed_chunk(total, chunk)
     todo = {(first, min(total, first + chunk)): None for first in range(0, total, chunk)}
     gathered: Arrays = {}
     chunks = len(todo)
@@ -88,3 +89,15 @@ def collect(
                 gather(span, arrays)
                 show()
     return gathered
+
+
+def _even_chunk(total: int, most: int, workers: int) -> int:
+    """Whole rounds of chunks keep the workers busy to the end, and several even out their costs."""
+    wanted = min(4, total // (256 * workers)) if workers > 1 else 1
+    rounds = max(math.ceil(total / most / workers), wanted)
+    return math.ceil(total / (rounds * workers))
+
+
+def _fixed_chunk(total: int, most: int) -> int:
+    """The same chunks for any number of workers, and enough of them to share out."""
+    return min(most, max(math.ceil(total / 16), min(most // 16 + 1, 32)))

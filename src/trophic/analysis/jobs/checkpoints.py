@@ -54,7 +54,7 @@ class Checkpoints:
         if count:
             _log.info("Resuming: %d of %d chunks were already done.", count, len(spans))
         write(self._label, json.dumps(self._job, indent=1))
-        for leftover in self._folder.glob(".*.partial.npz"):
+        for leftover in self._folder.glob(".partial-*.npz"):
             leftover.unlink(missing_ok=True)
 
     def save(self, span: tuple[int, int], arrays: Mapping[str, Any]) -> None:
