@@ -7,7 +7,7 @@ from trophic.analysis.setup import Setup
 from trophic.engine.explicit import Tolerance
 from trophic.engine.implicit import Implicit
 from trophic.engine.integrate import integrate
-from trophic.engine.runs import Record
+from trophic.engine.runs import MAXIMA, MINIMA, Record
 
 
 def test_a_stiff_web_switches_solver_and_agrees_with_radau():
@@ -90,3 +90,28 @@ def test_taking_from_an_empty_pool_fails_and_makes_no_biomass(growth):
     run = trophic.simulate(model, 100)
     assert (run.status, "source is empty" in run.reason) == ("failed", True)
     assert run.final["P"] == pytest.approx(1 + 0.1 * run.end_time, rel=1e-5)
+
+
+@pytest.mark.parametrize("noise", [1e-3, 0.02, 0.1])
+def test_both_solvers_merge_turning_points_alike(noise):
+    """Every turn that the compiled solver meets is put through the implicit solver's rule."""
+    capacity = "2 + sin(t / 5) + 0.2 * sin(t / 17) * sin(3 * t)"
+    setup = Setup.of(examples.logistic(growth={"capacity": capacity}))
+
+    def compiled(level, kept):
+        tolerance = type("Coarse", (Tolerance,), {"noise": level})()
+        return integrate(setup.batch, setup.runs(300), 300, tolerance, turns=kept)
+
+    every, expected = compiled(-1.0, 512), compiled(noise, 8)
+    turns = [
+        (time, kind, value)
+        for kind in (MAXIMA, MINIMA)
+        for time, value in zip(*(row[0, 0] for row in every.turns(kind)), strict=True)
+    ]
+    found = Record.blank(setup.runs(300), (), 8)
+    for time, kind, value in sorted(turns):
+        found.add_turn(0, 0, kind, time, value, noise)
+    assert 8 < found.turn_count.min() < every.turn_count.min()
+    np.testing.assert_array_equal(found.turn_count, expected.turn_count)
+    for kind in (MAXIMA, MINIMA):
+        np.testing.assert_array_equal(found.turns(kind), expected.turns(kind))

@@ -180,19 +180,18 @@ class Record:
     def add_turn(
         self, row: int, node: int, kind: int, time: float, value: float, noise: float
     ) -> None:
-        """Note a turning point. On a plateau, the wiggles of the solver count as one."""
-        series, opposite, sign = (
-            (row, node, kind),
-            (row, node, 1 - kind),
-            1 if kind == MAXIMA else -1,
-        )
+        """Note a turning point. On a plateau, the wiggles of the solver count as one.
+
+        The compiled solver has the same rule in `Events._keep`, and a test holds the two together.
+        """
+        series, opposite = (row, node, kind), (row, node, 1 - kind)
+        sign = 1 if kind == MAXIMA else -1
         self.extremes[series] = sign * max(sign * value, sign * self.extremes[series])
         kept = self.turn_times.shape[-1]
         own, other = ((*of, (self.turn_count[of] - 1) % kept) for of in (series, opposite))
         has_other = self.turn_count[opposite] > 0
-        if self.turn_count[series] and not (
-            has_other and self.turn_times[other] >= self.turn_times[own]
-        ):
+        alternates = has_other and self.turn_times[other] >= self.turn_times[own]
+        if self.turn_count[series] and not alternates:
             if sign * (value - self.turn_values[own]) > 0:
                 self.turn_times[own], self.turn_values[own] = time, value
         elif not has_other or sign * (value - self.turn_values[other]) > noise * abs(value):
