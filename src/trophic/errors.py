@@ -85,9 +85,13 @@ def whole(name: str, value: object, low: int = 0, high: float = math.inf) -> int
 
 def mapping(name: str, value: object) -> dict[str, Any]:
     """`value` as a dictionary, which is empty for None, or an error that names it."""
-    if value is not None and not isinstance(value, Mapping):
-        raise InputError(f"{name} must be a dictionary of names and values, not {quoted(value)}.")
-    return dict(value or {})
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+        raise InputError(
+            f"{name} must be a table or dictionary of names and values, not {quoted(value)}."
+        )
+    return dict(value)
 
 
 def one_or_more(given: object) -> list[str]:

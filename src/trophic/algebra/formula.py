@@ -27,9 +27,8 @@ MAX_SIZE = 10_000
 _OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow"}
 _ARITY = dict.fromkeys(("exp", "log", "log10", "sqrt", "sin", "cos", "tanh", "abs", "floor"), 1)
 _ARITY |= {"min": 2, "max": 2, "total": 1, "record": 2}
-_ALLOWED = "numbers, names, + - * / ** %, `a if x > y else b`, and the functions " + ", ".join(
-    _ARITY
-)
+_SYNTAX = "numbers, names, + - * / ** %, `a if x > y else b`"
+_ALLOWED = f"{_SYNTAX}, and the functions {', '.join(_ARITY)}"
 # Ecologists use `lambda`, which Python's parser reserves.
 _RESERVED, _ESCAPED = re.compile(r"\blambda\b"), "lambda__"
 
@@ -67,10 +66,10 @@ class Formula:
         for node in self.parts:
             if node.args:
                 values[node] = FUNCTIONS[node.op](*[values[arg] for arg in node.args])
+            elif node.op == "const":
+                values[node] = np.full((1, 1), node.data)
             else:
-                values[node] = (
-                    np.full((1, 1), node.data) if node.op == "const" else lookup(node.data)
-                )
+                values[node] = lookup(node.data)
         return values[self.parts[-1]]
 
 

@@ -100,9 +100,8 @@ class Implicit:
             self._give_up()
             return False
         now, values = solver.t, solver.y
-        margin = (
-            1e3 * self.tolerance.absolute + self.tolerance.noise * runs.state[self.row, self.live]
-        )
+        state = runs.state[self.row, self.live]
+        margin = 1e3 * self.tolerance.absolute + self.tolerance.noise * state
         if ((self.floor[self.live] == 0) & (values[:count] < -margin)).any():
             runs.status[self.row] = Status.OVERDRAWN
             return True
@@ -223,9 +222,8 @@ class Implicit:
         live, count = self.live, len(self.live)
         rates = self._rates(time, values)[:count]
         state, memory = self.input[: self.batch.size], self.runs.memory[[self.row]]
-        matrix = self.batch.jacobian(state, self.origin + time, memory=memory, columns=live)[
-            0, live
-        ]
+        columns = self.batch.jacobian(state, self.origin + time, memory=memory, columns=live)[0]
+        matrix = columns[live]
         scale = np.where(self.logs, state[live], 1)
         matrix *= scale / scale[:, None]
         matrix[np.diag_indices(count)] -= self.logs * rates

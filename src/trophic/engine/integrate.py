@@ -117,6 +117,5 @@ def _finish(record: Record, runs: Runs, floor: Floats) -> None:
     np.maximum(record.samples, lowest[:, None], out=record.samples)
     np.maximum(record.extremes, lowest[..., None], out=record.extremes)
     if record.samples.size and not np.isnan(runs.died).all():
-        record.samples[
-            (record.sample_times[:-1, None] >= runs.died[:, None]) & (record.samples > 0)
-        ] = 0
+        dead = record.sample_times[:-1, None] >= runs.died[:, None]
+        record.samples[dead & (record.samples > 0)] = 0

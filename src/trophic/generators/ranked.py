@@ -116,9 +116,8 @@ def _attempts(cost: int) -> int:
 
 def _in_one_piece(size: int, resources: Indices, consumers: Indices) -> bool:
     ends = np.concatenate([resources, consumers]), np.concatenate([consumers, resources])
-    return bool(np.bincount(ends[0], minlength=size).all()) and bool(
-        reached(np.arange(size) == 0, *ends).all()
-    )
+    linked = np.bincount(ends[0], minlength=size).all()  # The quick test comes first.
+    return bool(linked and reached(np.arange(size) == 0, *ends).all())
 
 
 def _web(size: int, resources: Indices, consumers: Indices, **traits: list[float]) -> Web:

@@ -15,6 +15,7 @@ from trophic.errors import InputError
 from trophic.model.laws import KINDS
 
 MAX_DEPTH = 150
+_OF_THE_LIVING = ("feeding", "growth", "metabolism", "death", "outflow")
 
 
 @dataclass(frozen=True)
@@ -78,10 +79,8 @@ class _Ledger:
             self.rivals += sums.sum_by(step.name, 1, self._law(step))
         for step in self._of_kind("uptake"):
             least = sums.reduce("min", step.name, 1, self._law(step))
-            has = sums.member(step.name, 1)
-            self.limitation = apply(
-                "where", has, apply("min", self.limitation, least), self.limitation
-            )
+            least = apply("min", self.limitation, least)
+            self.limitation = apply("where", sums.member(step.name, 1), least, self.limitation)
         for number, step in enumerate(self.outline.steps):
             if step.kind == "feeding":
                 self._feed(number, step)
@@ -136,13 +135,7 @@ class _Ledger:
             names = {ends[0]: end(step.name, 0, self.biomass), ends[1]: end(step.name, 1, STATE)}
         lookup = names | dict(step.coefficients)
         flux = parse(step.formula).build(lookup.__getitem__, functools.partial(self._call, step))
-        if step.built_in or step.kind not in (
-            "feeding",
-            "growth",
-            "metabolism",
-            "death",
-            "outflow",
-        ):
+        if step.built_in or step.kind not in _OF_THE_LIVING:
             return flux
         # A user's law need not vanish with the biomass, but nothing flows to or from the dead.
         for name in ends or ("biomass",):

@@ -35,12 +35,10 @@ class Column:
         self.uniform = values.count(values[0]) == len(values)
         self.formulas: dict[str, Indices] = {}
         if self.uniform:
-            self.numbers = np.full(
-                len(values), values[0] if isinstance(values[0], float) else np.nan
-            )
-            self.formulas = (
-                {values[0]: np.arange(len(values))} if isinstance(values[0], str) else {}
-            )
+            only = values[0]
+            self.numbers = np.full(len(values), only if isinstance(only, float) else np.nan)
+            if isinstance(only, str):
+                self.formulas[only] = np.arange(len(values))
             return
         rows: dict[str, list[int]] = {}
         for row, value in enumerate(values):

@@ -107,12 +107,8 @@ class _Writer:
             yield self.shown(symbol(process.kind)), "", law, count
             for name, column in process.columns.items():
                 if column.uniform and column.values[0] is not None:
-                    yield (
-                        self.shown(symbol(name, process.kind)),
-                        "",
-                        _as_given(column.values[0]),
-                        "",
-                    )
+                    left = self.shown(symbol(name, process.kind))
+                    yield left, "", _as_given(column.values[0]), ""
         for name, column in self.model.traits.items():
             for text, nodes in list(column.formulas.items())[: 6 * (name != "extinct_below")]:
                 yield self.shown(symbol(name)), "", _as_given(text), f"{len(nodes):,} species"
@@ -145,9 +141,8 @@ class _Writer:
             yield "-", taken, f"taken up by {nodes[producer]}"
         share = self.cell(self.model.traits["recycling_share"].values[node], None, (node,))
         for process, row in self.rows("feeding", 1, None) if share != ZERO else ():
-            egested = (ONE - self.coefficient(process, row, "assimilation")) * self.law(
-                process, row
-            )
+            unused = ONE - self.coefficient(process, row, "assimilation")
+            egested = unused * self.law(process, row)
             yield "+", share * egested, f"egested by {nodes[process.ends[1][row]]}"
         for process, row in self.rows("death", 0, None) if share != ZERO else ():
             yield "+", share * self.law(process, row), f"dead {nodes[process.ends[0][row]]}"
@@ -167,9 +162,8 @@ class _Writer:
 
         def at(row: int, part: Expr) -> Expr:
             if part.op == "call" and part.data == "total":
-                return _sum(
-                    at(k, part.args[0]) for k in np.flatnonzero(process.ends[1] == own).tolist()
-                )
+                diet = np.flatnonzero(process.ends[1] == own).tolist()
+                return _sum(at(k, part.args[0]) for k in diet)
             if part.args:
                 args = [at(row, arg) for arg in part.args]
                 return _call(part.data, *args) if part.op == "call" else as_written(part.op, *args)
@@ -204,6 +198,6 @@ class _Writer:
             return symbol(used.name, self.model.nodes[nodes[used.side]] * (used.kind == "trait"))
 
         assert value is not None
-        return (
-            parse(value).build(lookup, None, as_written) if isinstance(value, str) else const(value)
-        )
+        if isinstance(value, str):
+            return parse(value).build(lookup, None, as_written)
+        return const(value)

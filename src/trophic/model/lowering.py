@@ -58,9 +58,8 @@ class Lowering:
 
     def floor(self, values: Values) -> Floats:
         """Each node's extinction threshold; 0 if it has an inflow, and so can come back from 0."""
-        fed: Flags = (np.array(self.model.kinds) != "species") | (
-            values.named("recycling_share") > 0
-        )
+        lifeless = np.array(self.model.kinds) != "species"
+        fed: Flags = lifeless | (values.named("recycling_share") > 0)
         for process in self.model.of_kind("input"):
             steady = process.built_in and not self._moves(process.columns["rate"], process)
             flows = values.coefficient(process, "rate") > 0 if steady else np.ones((1, 1), bool)
@@ -132,9 +131,8 @@ class Lowering:
                 return given(label, relation if sides else SCALAR)
             (side,) = sides
             self._sources[label] = lambda v: _at_nodes(source(v), ends[side], len(v.model.nodes))
-            return (
-                end(relation, side, given(label, NODES)) if len(ends) > 1 else given(label, NODES)
-            )
+            by_node = given(label, NODES)
+            return end(relation, side, by_node) if len(ends) > 1 else by_node
 
         result = supplied(name, read)
         for k, text in enumerate(moving):
@@ -155,9 +153,8 @@ class Lowering:
             return sides
         for side in reversed(range(len(ends))):
             nodes = ends[side].tolist()
-            if sides <= {side} and len(set(zip(nodes, column.values, strict=True))) == len(
-                set(nodes)
-            ):
+            pairings = set(zip(nodes, column.values, strict=True))
+            if sides <= {side} and len(pairings) == len(set(nodes)):  # One value for each node.
                 return {side}
         return {0, 1}
 
@@ -189,11 +186,8 @@ class Lowering:
                 self._masks[f"node{node}"] = self._flags(np.array([node]))
                 return total(gate(mask(f"node{node}"), STATE))
             on_pairs = used.kind == "trait" and process is not None and len(process.ends) > 1
-            return (
-                end(relation, used.side, self._named(used.name))
-                if on_pairs
-                else self._named(used.name)
-            )
+            value = self._named(used.name)
+            return end(relation, used.side, value) if on_pairs else value
 
         built = parse(text).build(lookup)
         if built.size > MAX_SIZE:

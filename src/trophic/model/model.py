@@ -129,17 +129,7 @@ class Model:
             `model.set(K=2, xP="0.08 * (1 + 0.5 * sin(t))", start={"R": 0.8})`
         """
         model = self._definition
-        changes: dict[str, dict[int, Value]] = {}  # By node; a parameter has one entry.
-        for name, given in (mapping("values", values) | more).items():
-            labelled = {name: given}
-            if isinstance(given, Mapping):
-                labelled = {f"{name}[{species}]": value for species, value in given.items()}
-            for label, raw in labelled.items():
-                target = setting(model, label)
-                nodes = [0] if target.name in model.parameters else nodes_of(model, target)
-                changes.setdefault(target.name, {}).update(
-                    dict.fromkeys(nodes, value_of(raw, label))
-                )
+        changes = _changes(model, mapping("values", values) | more)
         parameters, traits = dict(model.parameters), dict(model.traits)
         for name, by_node in changes.items():
             if name in parameters:
@@ -247,6 +237,20 @@ def require_model(model: object) -> Model:
             "or from a web with a preset such as trophic.presets.bioenergetic(web)."
         )
     return model
+
+
+def _changes(model: Definition, settings: Mapping[str, Any]) -> dict[str, dict[int, Value]]:
+    """The new values of each trait, by node. A parameter has one entry, at 0."""
+    changes: dict[str, dict[int, Value]] = {}
+    for name, given in settings.items():
+        labelled = {name: given}
+        if isinstance(given, Mapping):
+            labelled = {f"{name}[{species}]": value for species, value in given.items()}
+        for label, raw in labelled.items():
+            target = setting(model, label)
+            nodes = [0] if target.name in model.parameters else nodes_of(model, target)
+            changes.setdefault(target.name, {}).update(dict.fromkeys(nodes, value_of(raw, label)))
+    return changes
 
 
 def _rebuilt(definition: Definition) -> Model:

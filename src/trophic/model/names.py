@@ -91,9 +91,8 @@ def _trace(
     if name not in depth:
         is_trait, below = name in model.traits, 0
         where = f"{'trait' if is_trait else 'parameter'} {quoted(name)}"
-        for text in (
-            model.traits[name].formulas if is_trait else [str(model.parameters[name].value)]
-        ):
+        texts = model.traits[name].formulas if is_trait else [str(model.parameters[name].value)]
+        for text in texts:
             for used in references(model, text, ONE_END if is_trait else (), where):
                 if named := used.kind in ("parameter", "trait"):
                     below = max(below, _trace(model, (*path, used.name), depth, moving))
@@ -108,9 +107,8 @@ def setting(model: Definition, text: str) -> Setting:
     if text in model.parameters or text in model.traits:
         return Setting(text)
     if text in model.position:
-        return Setting(
-            "start" if model.position[text] < model.size else LEVEL, model.position[text]
-        )
+        node = model.position[text]
+        return Setting("start" if node < model.size else LEVEL, node)
     if parts := re.fullmatch(r"(\w+)\[(.*)\]", str(text)):
         if parts[1] not in model.traits:
             raise unknown("trait", parts[1], model.traits)

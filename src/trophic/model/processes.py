@@ -72,9 +72,8 @@ class Reader:
             yield self._process(kind, entries.text(usual, "law"), ends, rows, shared)
             return
         laws = [row.get("law", usual) for row in rows]
-        for law in dict.fromkeys(
-            law if type(law) is str else entries.text(law, "law") for law in laws
-        ):
+        checked = (law if type(law) is str else entries.text(law, "law") for law in laws)
+        for law in dict.fromkeys(checked):
             chosen = [k for k, found in enumerate(laws) if found == law]
             own = tuple(end[chosen] for end in ends)
             yield self._process(kind, law, own, [rows[k] for k in chosen], shared)

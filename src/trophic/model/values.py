@@ -137,9 +137,9 @@ class Values:
             if reference.kind == "species":
                 return self.named("start")[:, [self.model.position[name]]]
             values = self.named(reference.name)
-            return (
-                values.take(nodes[reference.side], axis=1) if reference.kind == "trait" else values
-            )
+            if reference.kind == "trait":
+                return values.take(nodes[reference.side], axis=1)
+            return values
 
         with np.errstate(all="ignore"):
             return parse(text).evaluate(lookup)

@@ -13,7 +13,7 @@ import numpy as np
 from trophic import generators, presets
 from trophic.analysis.ensemble.distributions import Distribution
 from trophic.analysis.setup import RTOL, tolerance
-from trophic.errors import InputError, listed, number, quoted, unknown, whole
+from trophic.errors import InputError, listed, mapping, number, quoted, unknown, whole
 from trophic.model.model import Model
 from trophic.web.web import Web
 
@@ -65,13 +65,16 @@ class Experiment:
 
     def __post_init__(self) -> None:
         _check_source(self.source, self.preset)
-        _table("settings", self.settings)
-        for name, changes in _table("treatments", self.treatments).items():
-            _table(f"The treatment {quoted(name)}", changes)
+        treatments = {
+            name: mapping(f"The treatment {quoted(name)}", changes)
+            for name, changes in mapping("treatments", self.treatments).items()
+        }
+        object.__setattr__(self, "treatments", treatments)
+        object.__setattr__(self, "settings", mapping("settings", self.settings))
         whole("replicates", self.replicates, 1)
         whole("seed", self.seed)
         tolerance(self.rtol)
-        vary = {name: _values(name, values) for name, values in _table("vary", self.vary).items()}
+        vary = {name: _values(name, values) for name, values in mapping("vary", self.vary).items()}
         object.__setattr__(self, "vary", vary)
         object.__setattr__(self, "times", _times(self.times, self.until))
         if math.prod(map(len, vary.values())) * max(1, len(self.treatments)) > MAX_TREATMENTS:
@@ -79,8 +82,10 @@ class Experiment:
         for name, changes in self.treatments.items():
             if both := changes.keys() & vary.keys():
                 raise InputError(f"{listed(both)} is varied, and also set by {quoted(name)}.")
+        if self.classify is None:
+            object.__setattr__(self, "classify", False)
         if not isinstance(self.classify, bool):
-            for key in _table("classify", self.classify).keys() - set(_CLASSIFY):
+            for key in mapping("classify", self.classify).keys() - set(_CLASSIFY):
                 raise unknown("key", key, _CLASSIFY, "classify")
         if self.analysis not in ANALYSES:
             raise unknown("analysis", self.analysis, ANALYSES)
@@ -104,7 +109,7 @@ def experiment_on(source: Source | Experiment, **changes: Any) -> Experiment:
     given = {name: value for name, value in changes.items() if value is not None}
     if not isinstance(source, Experiment):
         return Experiment(source, **given)
-    settings = {**source.settings, **_table("settings", given.pop("settings", {}))}
+    settings = {**source.settings, **mapping("settings", given.pop("settings", {}))}
     return replace(source, settings=settings, **given)
 
 
@@ -124,12 +129,6 @@ def _check_source(source: object, preset: object) -> None:
         raise InputError(f"Webs need a preset to become models: {listed(presets.__all__)}.")
     if not callable(preset) and preset not in presets.__all__:
         raise unknown("preset", str(preset), presets.__all__)
-
-
-def _table(what: str, value: Any) -> Mapping[str, Any]:
-    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
-        raise InputError(f"{what} must be a table of names and values, not {quoted(value)}.")
-    return value
 
 
 def _values(name: str, values: Any) -> tuple[Any, ...]:

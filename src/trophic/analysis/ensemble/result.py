@@ -123,10 +123,8 @@ class Ensemble(Replicated):
         return pd.DataFrame(columns)
 
     def __str__(self) -> str:
-        count, means = (
-            len(self._arrays["replicate"]),
-            self.means(["richness", "survival", "height"]),
-        )
+        count = len(self._arrays["replicate"])
+        means = self.means(["richness", "survival", "height"])
         cells = [statistics.with_interval(r.mean, r.low, r.high) for r in means.itertuples()]
         stopped = (~self._ok).sum(axis=1).tolist()
         rows = [[t, *cells[3 * k : 3 * k + 3], stopped[k]] for k, t in enumerate(self.treatments)]
