@@ -1,7 +1,8 @@
 """The element-wise operations in kernel code.
 
 The C library's exp, log and pow take one number at a time, so they are written out here to work
-on whole vectors. They are accurate to a few units in the last place.
+on whole vectors. They are accurate to a few units in the last place, but take every subnormal
+argument for about 1e-308.
 """
 
 import functools
