@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import inspect
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -27,6 +28,9 @@ from trophic.model.model import Model, require_model
 from trophic.model.names import Setting, nodes_of, setting
 from trophic.web.web import Web
 
+# Building models is all Python. Threads that do it at once only fight over the interpreter; taking
+# turns, one builds while the others integrate.
+_BUILDING = threading.Lock()
 _Fractions = Callable[[str], Floats]
 """For the name of a setting, the uniform number of each replicate at hand."""
 
@@ -168,9 +172,12 @@ class Design:
                 yield Cohort(np.arange(stop - first), np.full(stop - first, k), setup)
             return
         models: list[Model] = []
-        for row, replicate in enumerate(range(first, stop)):
-            models += self._models(replicate, chosen, uniform, row)
-            checkpoint()
+        # A user's own functions may wait for something, or run ensembles themselves.
+        ours = isinstance(self.experiment.source, str) and isinstance(self.experiment.preset, str)
+        with _BUILDING if ours else contextlib.nullcontext():
+            for row, replicate in enumerate(range(first, stop)):
+                checkpoint()
+                models += self._models(replicate, chosen, uniform, row)
         for positions, setup in Setup.groups(models):
             rows, columns = np.divmod(positions, len(chosen))
             yield Cohort(rows, np.array(list(chosen))[columns], setup)
