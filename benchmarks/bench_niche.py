@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import trophic
-from benchmarks.harness import Row, in_turn, loosest, shared
+from benchmarks.harness import Row, in_turn, loosest, seconds, shared
 from trophic.analysis.setup import Setup
 from trophic.engine.explicit import Tolerance
 from trophic.engine.integrate import integrate
@@ -15,6 +15,7 @@ from trophic.engine.integrate import integrate
 UNTIL, ERROR_AT, ERROR, THRESHOLD = 2000.0, 100.0, 1e-6, 1e-6
 TOLERANCES = 10 ** np.arange(-4, -12, -0.5)
 MANY, SAMPLE = 1000, 31
+FOR_PEER = 200  # A few cycling webs take most of the time, so a small sample would mislead.
 
 
 def with_scipy(model: trophic.Model, until: float, tolerance: float, method: str) -> np.ndarray:
@@ -69,11 +70,12 @@ def best_scipy(models: Sequence[trophic.Model]) -> tuple[Callable[[], object], s
     """SciPy's fastest method at the wanted error, ready to run these webs, and its name."""
 
     def ready(method: str) -> Callable[[], object]:
-        tolerance = tolerance_for(functools.partial(with_scipy, method=method), models)
+        tolerance = tolerance_for(functools.partial(with_scipy, method=method), models[:SAMPLE])
         return lambda: [with_scipy(model, UNTIL, tolerance, method) for model in models]
 
     works = {method: ready(method) for method in ("LSODA", "DOP853", "RK45")}
-    _, method = min(zip(in_turn(*works.values(), rounds=2), works, strict=True))
+    times = [seconds(work, 1 if len(models) > 1 else 3, warm=False) for work in works.values()]
+    _, method = min(zip(times, works, strict=True))
     return works[method], method
 
 
@@ -92,13 +94,11 @@ def integrate_all(models: Sequence[trophic.Model], tolerance: float) -> None:
 def run() -> Iterator[Row]:
     drawn = many(MANY, 1e-2)
     models = [drawn.replicate(k) for k in range(MANY)]
-    tolerance, (peer, method) = (
-        tolerance_for(with_trophic, models[:SAMPLE]),
-        best_scipy(models[:SAMPLE]),
-    )
+    tolerance = tolerance_for(with_trophic, models[:SAMPLE])
+    peer, method = best_scipy(models[:FOR_PEER])
     works = [peer, functools.partial(integrate_all, models, tolerance)]
     works += [functools.partial(many, MANY, tolerance, workers) for workers in (1, 2)]
-    theirs, bare, whole, pair = np.divide(in_turn(*works, rounds=3), [SAMPLE, MANY, MANY, MANY])
+    theirs, bare, whole, pair = np.divide(in_turn(*works, rounds=3), [FOR_PEER, MANY, MANY, MANY])
     for part, ours in (("from their models", bare), ("also drawn, built and counted", whole)):
         label = f"{MANY:,} niche webs of 50 species, {part}"
         detail = f"{1e3 * ours:.1f} against {1e3 * theirs:.0f} ms a web; {method}"

@@ -73,7 +73,11 @@ def error(final: np.ndarray, exact: np.ndarray) -> float:
     return float(np.median(relative.max(axis=1)))
 
 
-def against(method: str, count: int, first: int, ours: float) -> Row:
+def per_web() -> float:
+    return seconds(lambda: ensemble(WEBS, RTOL), repeats=2) / WEBS
+
+
+def against(method: str, count: int, first: int) -> Row:
     """The peer on `count` webs, at the loosest tolerance from 10**first that equals our error."""
     exact = ensemble(count, 1e-12)
     webs, truth = [exact.web(k) for k in range(count)], exact.data.final.values[0]
@@ -89,6 +93,7 @@ def against(method: str, count: int, first: int, ours: float) -> Row:
         return error(np.array(final), truth)
 
     tolerance, matched = loosest(error_at, reached, 10 ** np.arange(first, -11, -0.5))
+    ours = per_web()  # Timed beside the peer, because the machine's speed drifts.
     return Row(
         f"WEB ensemble against a loop over solve_ivp, {method}",
         times[tolerance] / ours,
@@ -99,7 +104,6 @@ def against(method: str, count: int, first: int, ours: float) -> Row:
 
 
 def run() -> Iterator[Row]:
-    ours = seconds(lambda: ensemble(WEBS, RTOL), repeats=2) / WEBS
-    yield Row("A default WEB web, drawn, built and run", 1e3 * ours, "ms")
-    yield against("RK45", 7, -6, ours)  # SciPy's default, and too slow for more webs.
-    yield against("LSODA", 40, -4, ours)  # Its time differs much from web to web.
+    yield Row("A default WEB web, drawn, built and run", 1e3 * per_web(), "ms")
+    yield against("RK45", 7, -6)  # SciPy's default, and too slow for more webs.
+    yield against("LSODA", 40, -4)  # Its time differs much from web to web.

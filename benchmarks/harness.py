@@ -57,11 +57,16 @@ def seconds(work: Callable[[], object], repeats: int = 3, warm: bool = True) -> 
     return min(times)
 
 
-def in_turn(*works: Callable[[], object], rounds: int = 5) -> list[float]:
-    """The best time of each, taking turns so that a machine's changing speed favours none."""
+def in_turn(*works: Callable[[], object], rounds: int = 5, least: float = 10.0) -> list[float]:
+    """The best time of each, taking turns so that a machine's changing speed favours none.
+
+    Quick works get more rounds, to fill `least` seconds, as a slow spell can last for several.
+    """
     for work in works:
         work()
-    times = [[seconds(work, 1, warm=False) for work in works] for _ in range(rounds)]
+    times: list[list[float]] = []
+    while len(times) < rounds or sum(map(sum, times)) < least:
+        times.append([seconds(work, 1, warm=False) for work in works])
     return [min(column) for column in zip(*times, strict=True)]
 
 
