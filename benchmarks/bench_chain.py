@@ -50,7 +50,7 @@ def _peers(wanted: float) -> Iterator[tuple[str, float, chain.Solver, np.ndarray
     methods = ("DOP853", "LSODA", "RK45")
     yield "a solve_ivp loop", 1000, *best(chain.with_scipy, methods, chain.cells(4))
     if importlib.util.find_spec("heyoka"):
-        solve, detail = chain.best_heyoka(wanted, per_run)
+        solve, detail = chain.best_heyoka(wanted)
         yield "heyoka", 1.25, solve, CELLS, detail
     if importlib.util.find_spec("diffrax"):
         yield "diffrax", 30, *best(chain.with_diffrax, ("Dopri8", "Tsit5"), CELLS)

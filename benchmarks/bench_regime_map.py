@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import trophic
 from benchmarks import chain
-from benchmarks.harness import Row, in_turn, seconds
+from benchmarks.harness import Row, in_turn
 
 POINTS, TRANSIENT, WINDOW, RTOL = 200, 10_000, 2_000, 1e-8
 
@@ -18,14 +18,12 @@ def regime_map(workers: int) -> trophic.Sweep:
 
 def run() -> Iterator[Row]:
     reached, cells = chain.error(chain.with_trophic(RTOL)), chain.cells(POINTS)
-    solve, detail = chain.best_heyoka(
-        reached, lambda s: seconds(lambda: s(chain.cells(32), 2000.0))
-    )
+    solve, detail = chain.best_heyoka(reached)
     alone, pair, theirs = in_turn(
         lambda: regime_map(1),
         lambda: regime_map(2),
         lambda: solve(cells, float(TRANSIENT + WINDOW)),
-        rounds=3,
+        rounds=5,
     )
     label = "A regime map of 40,000 cells, against heyoka only integrating them"
     detail = f"{alone:.1f} against {theirs:.1f} s; {detail} (ours {reached:.0e})"

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import trophic
-from benchmarks.harness import loosest
+from benchmarks.harness import in_turn, loosest
 from trophic.analysis.setup import Setup
 from trophic.engine.explicit import Tolerance
 from trophic.engine.integrate import integrate
@@ -125,7 +125,7 @@ def matched(make: Callable[[float], Solver], wanted: float) -> tuple[float, floa
     return loosest(lambda tried: error(make(tried)), wanted, wanted * 10 ** np.arange(2, -4, -0.25))
 
 
-def best_heyoka(wanted: float, time_of: Callable[[Solver], float]) -> tuple[Solver, str]:
+def best_heyoka(wanted: float) -> tuple[Solver, str]:
     """heyoka at the wanted error, with its fastest batch size and with or without fast math."""
     from trophic.engine.codegen.target import target
 
@@ -133,6 +133,7 @@ def best_heyoka(wanted: float, time_of: Callable[[Solver], float]) -> tuple[Solv
     # heyoka always compiles for the host. Only small batches keep it to narrow vectors.
     sizes = (4, 8, 16, 32) if target().features else (target().vector,)
     choices = [(size, fast) for size in sizes for fast in (False, True)]
-    size, fast = min(choices, key=lambda choice: time_of(with_heyoka(tolerance, *choice)))
+    trials = [functools.partial(with_heyoka(tolerance, *c), cells(32), 2000.0) for c in choices]
+    _, (size, fast) = min(zip(in_turn(*trials), choices, strict=True))
     label = f"batch {size}{', fast math' * fast}, error {reached:.0e}"
     return with_heyoka(tolerance, size, fast), label
