@@ -89,7 +89,8 @@ def tell(notes: Iterable[object]) -> None:
 @contextlib.contextmanager
 def _without_dask() -> Iterator[None]:
     """xarray imports Dask wherever it is installed, which takes a second and is of no use here."""
-    hidden = [name for name in ("dask", "distributed") if "dask" not in sys.modules]
+    # Once xarray is loaded, it may have noted that Dask is there, and relies on that.
+    hidden = () if sys.modules.keys() & {"xarray", "dask"} else ("dask", "distributed")
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
         yield
