@@ -31,8 +31,9 @@ class Reader:
         for kind in OF_ONE:
             own = [k for k, entry in enumerate(species) if kind in entry]
             given = [species[k][kind] for k in own]
-            for k, rate in zip(own, given, strict=True) if kind == "growth" else ():
-                _warn_if_a_flow(self.nodes[k], rate)
+            if kind == "growth":
+                for k, rate in zip(own, given, strict=True):
+                    _warn_if_a_flow(self.nodes[k], rate)
             rows = [g if isinstance(g, dict) or hasattr(g, "keys") else {"rate": g} for g in given]
             yield from self._by_law(kind, (np.array(own, np.intp),), rows, {})
 
@@ -90,8 +91,9 @@ class Reader:
             return f"{kind} {' -> '.join(self.nodes[end[row]] for end in ends)}"
 
         about = KINDS[kind]
-        named, alone = [*about.laws, *self.laws], (self.values, about.supplied)
-        if law_name.isidentifier() and not any(law_name in names for names in (named, *alone)):
+        named = [*about.laws, *self.laws]
+        known = law_name in named or law_name in self.values or law_name in about.supplied
+        if law_name.isidentifier() and not known:
             raise unknown("law", law_name, named, where(0))
         law = about.laws.get(law_name) or Law(self.laws.get(law_name, law_name))
         formula = entries.parsed(law.formula, f"{where(0)}, law")

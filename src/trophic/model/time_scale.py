@@ -27,8 +27,9 @@ def time_scales(values: Values) -> Floats:
 
 def fastest_time(values: Values) -> float:
     """The first run's time scale, before it is stretched."""
-    stated, times = values.model.time_scale, _turnover_times(values)[:1]
-    return stated or _nearest_power(np.fmin.reduce(times, axis=1), 1).item()
+    if values.model.time_scale is not None:
+        return values.model.time_scale
+    return _nearest_power(np.fmin.reduce(_turnover_times(values)[:1], axis=1), 1).item()
 
 
 def _nearest_power(times: Floats, unknown: float) -> Floats:

@@ -33,12 +33,12 @@ class Values:
     def carried(self, model: Definition, changed: Iterable[str]) -> "Values":
         """These values, once checked, for a `model` in which some numbers have `changed`."""
         values, stale = Values(model), set[_Key](changed)
-        stale.update(model.nodes if "start" in stale else ())
         for key, known in self._known.items():  # Each comes after all that it rests on.
             names = (name for text in self._formulas(key) for name in parse(text).names)
             if key in stale or any(name.rpartition(".")[2] in stale for name in names):
                 stale.add(key)
-                stale.update(model.nodes if key == "start" else ())
+                if key == "start":  # In a formula, a species stands for its start.
+                    stale.update(model.nodes)
             else:
                 values._known[key] = known
         values._sound.update(values._known)
